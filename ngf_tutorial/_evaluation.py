@@ -1,56 +1,15 @@
 """Calling a user's log-likelihood many times, and holding its warnings back for later."""
 
 import inspect
-import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ._support.messages import held_warnings
+
 Loglik = Callable[..., float]
-
-_lock = threading.Lock()
-_listeners: dict[int, list[list[Warning]]] = {}  # by thread, innermost last
-_capture = ExitStack()
-
-
-def _start_capture() -> None:
-    _capture.enter_context(warnings.catch_warnings())
-    warnings.simplefilter("always")
-    show = warnings.showwarning
-
-    def route(message: Any, *details: Any) -> None:
-        if lists := _listeners.get(threading.get_ident()):
-            lists[-1].append(message)
-        else:
-            show(message, *details)
-
-    warnings.showwarning = route  # type: ignore[assignment]
-
-
-@contextmanager
-def held_warnings() -> Iterator[list[Warning]]:
-    """Collect this thread's warnings in a list instead of showing them.
-
-    ``catch_warnings`` alone mixes up the threads of a Dask worker, so they share one capture.
-    """
-    thread = threading.get_ident()
-    held: list[Warning] = []
-    with _lock:
-        if not _listeners:
-            _start_capture()
-        _listeners.setdefault(thread, []).append(held)
-    try:
-        yield held
-    finally:
-        with _lock:
-            _listeners[thread].pop()
-            if not _listeners[thread]:
-                del _listeners[thread]
-            if not _listeners:
-                _capture.close()
 
 
 def describe(point: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ._compiled import compiled
+from ._support.compiled import compiled
 from .laws import AnyLaw, Array, Categorical
 from .model import Model
 from .results import Marginal, Marginals

@@ -21,7 +21,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._compiled import compiled
+from ._support.compiled import compiled
 from .laws import Array
 from .observations import Observations, as_observations
 from .results import Marginal, Marginals, Result

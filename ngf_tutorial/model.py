@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._compiled import compiled
+from ._support.arguments import generator, whole_number
+from ._support.compiled import compiled
 from .laws import (
     AnyLaw,
     Array,
@@ -27,7 +28,6 @@ from .laws import (
     probability_rows,
     support,
 )
-from .observations import whole_number
 
 RESERVED_NAMES = ("moving", "rule")  # Grid takes coordinates and these options as keywords
 
@@ -352,16 +352,6 @@ def check_model(model: Any) -> None:
             f"The first argument must be a Model, not {type(model).__name__}. "
             "(A LinearGaussian goes to the kalman_ functions.)"
         )
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    """Return the source of random numbers that a ``seed`` argument stands for."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"seed must be an int, 0 or more, or a numpy.random.Generator, not {seed!r}."
-        ) from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,7 @@
 """Turning data, as people bring it, into the one form that every engine reads."""
 
-import contextlib
 import math
 import numbers
-import os
-import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,18 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._support.times import continued, warn_if_uneven
 from .laws import Array
-
-_ISO_DATE = r"\d{4}-\d{2}-\d{2}"
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Issue a warning that points at the caller's line, not at the inside of this package."""
-    frame, level = sys._getframe(), 1
-    inside = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
-    while frame.f_back and frame.f_code.co_filename.startswith(inside):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 @dataclass(frozen=True)
@@ -57,7 +43,7 @@ class Observations:
     def extended(self, steps: int) -> "Observations":
         """Return these observations followed by missing ones, with the index continued."""
         future = np.full((steps, self.values.shape[1]), np.nan)
-        index = _continued(self.index, steps) if steps else self.index
+        index = continued(self.index, steps) if steps else self.index
         return Observations(np.vstack([self.values, future]), index, self.columns)
 
 
@@ -95,7 +81,7 @@ def as_observations(y: Any) -> Observations:
             "Correct the value, or replace it with NaN to treat it as missing."
         )
     if isinstance(y, pd.Series | pd.DataFrame):
-        _warn_if_uneven(index)
+        warn_if_uneven(index)
     return Observations(values, index, columns)
 
 
@@ -176,87 +162,3 @@ def _as_number(value: Any, place: str) -> float:
         except OverflowError:
             return math.inf
     raise TypeError(f"y holds {value!r} at {place}; every value must be a real number.")
-
-
-def _spacing(index: pd.Index) -> Any:
-    """Return the constant forward step of an index of dates or numbers, or None."""
-    if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
-        return None
-    if isinstance(index, pd.PeriodIndex):
-        return _spacing(pd.Index(index.astype("int64"))) if len(index) > 1 else 1
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return _calendar_spacing(index)
-    if len(index) == 1:
-        return 1
-    gaps = np.diff(index.tolist())
-    if index.dtype.kind == "f":  # allow for rounding, as in 1990.083, 1990.167, 1990.25
-        return gaps.mean() if np.allclose(gaps, gaps.mean(), rtol=0.02, atol=0) else None
-    return int(gaps[0]) if (gaps == gaps[0]).all() else None
-
-
-def _calendar_spacing(times: Any) -> Any:
-    """Return the constant step of sorted dates or durations, or None."""
-    if frequency := times.freq or type(times)(times, freq="infer").freq:
-        return frequency
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 1:
-        # Months differ in length, so monthly data dated the 15th need their own test.
-        months = _spacing(12 * times.year + times.month)
-        if months and times.is_month_end.all():
-            return pd.offsets.MonthEnd(months)
-        leeway = 7 if len(times) > 2 else 0  # days by which a date may move, as round a holiday
-        if months and np.ptp(times.day.to_numpy()) <= leeway:
-            return pd.DateOffset(months=months)
-    return times[1] - times[0] if len(times) == 2 else None
-
-
-def _as_times(index: pd.Index) -> pd.Index | None:
-    """Return an index as dates or numbers, or None if it holds mere labels."""
-    kind = index.inferred_type
-    # read_csv leaves dates as text unless it is told to parse them.
-    if kind in ("date", "datetime") or (kind == "string" and index.str.match(_ISO_DATE).all()):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-        except ValueError:
-            return None
-    if index.dtype == object and kind in ("integer", "floating"):
-        return pd.Index(index.tolist(), name=index.name)
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    return index if timed or index.dtype.kind in "iuf" else None
-
-
-def _warn_if_uneven(index: pd.Index) -> None:
-    times = _as_times(index)
-    if times is None or len(times) == 1 or _spacing(times) is not None:
-        return
-    if times.hasnans:
-        fault, remedy = "has a missing time", "Correct or drop that row, and reindex to fill gaps"
-    elif not times.is_monotonic_increasing:
-        fault, remedy = "is not sorted", "Sort it with y.sort_index(), and reindex to fill any gaps"
-    elif not times.is_unique:
-        fault, remedy = "repeats a time", "Keep one row for each time, and reindex to fill any gaps"
-    else:
-        fault = "skips periods"
-        remedy = "Insert the missing ones as NaN with y.asfreq(...) or y.reindex(...)"
-    warn(
-        f"The index of y {fault}, but the steps are taken as equal, in the order given. "
-        f"{remedy}; or pass y.to_numpy() if the rows are as you intend."
-    )
-
-
-def _continued(index: pd.Index, steps: int) -> pd.Index:
-    """Return an index followed by its next labels: N + 1, N + 2, … if it has no rhythm."""
-    times = _as_times(index)
-    spacing = None if times is None else _spacing(times)
-    if times is None or spacing is None:
-        return index.append(pd.RangeIndex(len(index) + 1, len(index) + steps + 1, name="n"))
-    last = times[-1:].tolist()[0]
-    following = [last + spacing * ahead for ahead in range(1, steps + 1)]
-    return times.append(pd.Index(following, name=index.name))
-
-
-def whole_number(value: Any, name: str, least: int = 1) -> int:
-    """Return a count given as an argument, such as ``particles=1e4``, as an int."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and float(value).is_integer() and value >= least):
-        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
-    return int(value)

@@ -14,12 +14,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._compiled import compiled
-from ._memory import require_memory
 from ._particle_summary import ParticleMarginal, Summaries
+from ._support.arguments import generator, whole_number
+from ._support.compiled import compiled
+from ._support.memory import require_memory
 from .laws import Array, Seed
-from .model import Model, check_model, generator
-from .observations import as_observations, whole_number
+from .model import Model, check_model
+from .observations import as_observations
 from .results import Marginals, Result
 
 Resampling = Literal["systematic", "multinomial"]

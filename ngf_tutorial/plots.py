@@ -23,8 +23,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 from scipy.stats import binom
 
+from ._support.arguments import whole_number
 from .laws import Array
-from .observations import whole_number
 from .results import Marginal
 
 __all__ = [

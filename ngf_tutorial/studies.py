@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ._evaluation import Loglik, check_loglik, evaluate, relay
-from ._notebook import with_progress
+from ._support.progress import with_progress
 
 
 def loglik_study(

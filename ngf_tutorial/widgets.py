@@ -19,7 +19,7 @@ import ipywidgets
 import matplotlib.pyplot as plt
 from IPython.display import display
 
-from ._notebook import in_live_notebook
+from ._support.progress import in_live_notebook
 
 _MOST_FRAMES = 200
 

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from ngf_tutorial.observations import as_observations, whole_number
+from ngf_tutorial._support.arguments import whole_number
+from ngf_tutorial.observations import as_observations
 
 NAN = np.nan
 DAYS = pd.date_range("2020-01-01", periods=8)

@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._support.arguments import whole_number
 from ..laws import Array, Categorical, support
 from ..model import Model
-from ..observations import whole_number
 
 Span: TypeAlias = tuple[float, float, int]
 RULES = ("point", "cell")

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._support.compiled import compiled
 from ..laws import Array
 from .loops import TINY
 

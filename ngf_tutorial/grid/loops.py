@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._support.compiled import compiled
 from ..laws import Array
 
 TINY = 1e-300  # Smaller masses are dropped: numbers near underflow are imprecise and very slow.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import require_memory
+from .._support.memory import require_memory
 from ..laws import AnyLaw, Array, Normal, SymmetricLaw
 from ..model import Move, State, _not_finite
 from .axes import Axis

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._support.arguments import generator, whole_number
 from ..laws import Array, Seed
-from ..model import Model, generator
-from ..observations import whole_number
+from ..model import Model
 from .axes import Grid
 from .filters import prepare
 from .recursion import Recursion, Step

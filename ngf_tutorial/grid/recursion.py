@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._memory import require_memory
+from .._support.memory import require_memory
 from ..laws import Array
 from ..model import Model, State, check_model
 from ..observations import Observations

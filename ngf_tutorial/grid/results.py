@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._support.arguments import whole_number
 from ..laws import Array
-from ..observations import whole_number
 from ..results import Marginal, Marginals, Result
 from .axes import Axis, Grid
 from .operators import sum_to

@@ -11,10 +11,11 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .._notebook import with_progress
+from .._support.messages import warn
+from .._support.progress import with_progress
 from ..laws import Array
 from ..model import Model
-from ..observations import Observations, warn
+from ..observations import Observations
 from . import loops
 from .axes import Grid
 from .recursion import ImpossibleData, Recursion, Step

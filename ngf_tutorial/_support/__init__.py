@@ -1,0 +1,1 @@
+"""Helpers that know nothing of filtering: arguments, time indexes, messages, numba and memory."""

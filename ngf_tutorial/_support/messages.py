@@ -1,0 +1,60 @@
+"""Giving a warning from the user's own line, and holding warnings back for later."""
+
+import contextlib
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_lock = threading.Lock()
+_listeners: dict[int, list[list[Warning]]] = {}  # by thread, innermost last
+_capture = ExitStack()
+
+
+def _start_capture() -> None:
+    _capture.enter_context(warnings.catch_warnings())
+    warnings.simplefilter("always")
+    show = warnings.showwarning
+
+    def route(message: Any, *details: Any) -> None:
+        if lists := _listeners.get(threading.get_ident()):
+            lists[-1].append(message)
+        else:
+            show(message, *details)
+
+    warnings.showwarning = route  # type: ignore[assignment]
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[Warning]]:
+    """Collect this thread's warnings in a list instead of showing them.
+
+    ``catch_warnings`` alone mixes up the threads of a Dask worker, so they share one capture.
+    """
+    thread = threading.get_ident()
+    held: list[Warning] = []
+    with _lock:
+        if not _listeners:
+            _start_capture()
+        _listeners.setdefault(thread, []).append(held)
+    try:
+        yield held
+    finally:
+        with _lock:
+            _listeners[thread].pop()
+            if not _listeners[thread]:
+                del _listeners[thread]
+            if not _listeners:
+                _capture.close()
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the caller's line, not at the inside of this package."""
+    frame, level = sys._getframe(), 1
+    inside = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
+    while frame.f_back and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
