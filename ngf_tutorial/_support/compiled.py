@@ -1,7 +1,7 @@
 """The one way this package compiles a loop."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -12,8 +12,17 @@ def compiled(function: Function) -> Function:
     """Compile a loop with numba, and keep the machine code between runs.
 
     The two fast-math flags let a sum be vectorised. The others would assume that NaN and infinity
-    never occur, and here they mean "missing" and "impossible". With ``NUMBA_DISABLE_JIT=1`` the
-    function stays plain Python, for a debugger to step through.
+    never occur, and here they mean "missing" and "impossible". The loop releases the GIL, so that
+    threads can share the cores. With ``NUMBA_DISABLE_JIT=1`` the function stays plain Python, for
+    a debugger to step through.
     """
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    return cast(Function, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
+    options: dict[str, Any] = {
+        "fastmath": {"reassoc", "contract"},
+        "error_model": "numpy",
+        "nogil": True,
+    }
+    try:
+        loop = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # the install and the home are read-only: compile in each run
+        loop = numba.njit(**options)(function)
+    return cast(Function, loop)
