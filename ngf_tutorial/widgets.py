@@ -22,6 +22,7 @@ from IPython.display import display
 from ._support.progress import in_live_notebook
 
 _MOST_FRAMES = 200
+_PLAYING_TIME, _SHORTEST_FRAME, _LONGEST_FRAME = 12_000, 150, 1_200  # milliseconds
 
 # Frames are stored with the last slider varying fastest.
 _SWITCH_FRAME = """
@@ -35,6 +36,22 @@ for (const input of this.querySelectorAll('input')) {
 this.querySelectorAll('img').forEach((image, i) => { image.hidden = i !== frame; });
 """
 
+# Play stops at the last value, or when the reader moves the slider.
+_PLAY_OR_PAUSE = """
+const input = this.parentElement.querySelector('input');
+const pause = () => { clearInterval(this.timer); this.timer = null; this.textContent = 'Play'; };
+if (this.timer) return pause();
+const advance = () => {
+  input.value = input.value === input.max ? 0 : Number(input.value) + 1;
+  input.dispatchEvent(new Event('input', {bubbles: true}));
+  if (input.value === input.max) pause();
+};
+input.oninput = event => { if (event.isTrusted) pause(); };
+this.textContent = 'Pause';
+this.timer = setInterval(advance, this.dataset.interval);
+advance();
+"""
+
 
 @dataclass
 class _Control:
@@ -44,6 +61,12 @@ class _Control:
     label: str
     values: list[Any]
     start: int
+    plays: bool
+
+    @property
+    def interval(self) -> int:
+        """The milliseconds for which Play shows each value."""
+        return min(max(_PLAYING_TIME // len(self.values), _SHORTEST_FRAME), _LONGEST_FRAME)
 
     @property
     def texts(self) -> list[str]:
@@ -81,6 +104,8 @@ def slider(
         The value at which a slider starts, by parameter. By default, its first.
     labels : dict, optional
         The plain text beside a slider, by parameter. By default, the parameter's name.
+    play : str, optional
+        The name of the parameter whose slider gets a Play button, as in ``play="n"``.
     **values : sequence
         The values that each parameter can take: numbers, strings or anything else.
 
@@ -93,7 +118,9 @@ def slider(
     >>> slider(draw, tau2=[0.1, 1, 10], start={"tau2": 1}, labels={"tau2": "τ²"}, alt="A bell")
     {'text/plain': 'A bell', ...
     """
-    controls = _controls(values, start or {}, labels or {})
+    # A drawing function may have a parameter called play, whose values are never one string.
+    play = str(values.pop("play")) if isinstance(values.get("play"), str | bool) else None
+    controls = _controls(values, start or {}, labels or {}, play)
     if in_live_notebook():
         display(_live(draw, controls, alt))
     else:
@@ -101,7 +128,10 @@ def slider(
 
 
 def _controls(
-    values: Mapping[str, Iterable[Any]], start: Mapping[str, Any], labels: Mapping[str, str]
+    values: Mapping[str, Iterable[Any]],
+    start: Mapping[str, Any],
+    labels: Mapping[str, str],
+    play: str | None,
 ) -> list[_Control]:
     if len(values) not in (1, 2):
         raise ValueError(
@@ -112,6 +142,8 @@ def _controls(
             raise ValueError(
                 f"{option} must be a dict with keys among {list(values)}, but it is {given!r}."
             )
+    if play is not None and play not in values:
+        raise ValueError(f"play must name one of the sliders {list(values)}, but it is {play}.")
     controls = []
     for name, given_values in values.items():
         is_sequence = isinstance(given_values, Iterable) and not isinstance(given_values, str)
@@ -119,7 +151,7 @@ def _controls(
         if len(choices) < 2:
             raise ValueError(f"{name} needs a sequence of two or more values: {given_values!r}.")
         position = _position(start[name], choices, name) if name in start else 0
-        controls.append(_Control(name, labels.get(name, name), choices, position))
+        controls.append(_Control(name, labels.get(name, name), choices, position, name == play))
     return controls
 
 
@@ -176,6 +208,35 @@ def _image(png: str, alt: str, controls: list[_Control], at: Iterable[int], hidd
     )
 
 
+class _LiveFigure(ipywidgets.VBox):
+    """Widgets that leave a picture in the output, for viewers without them (GitHub, Spyder)."""
+
+    def __init__(self, children: list[ipywidgets.Widget], png: str, alt: str) -> None:
+        super().__init__(children)
+        self.add_class("ngf-slider")
+        self.still = {"text/plain": alt, "image/png": png}
+
+    def _ipython_display_(self) -> None:
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
+        display({"application/vnd.jupyter.widget-view+json": view, **self.still}, raw=True)
+
+
+def _with_play_button(track: ipywidgets.SelectionSlider, control: _Control) -> ipywidgets.HBox:
+    last = len(control.values) - 1
+    button = ipywidgets.Play(
+        value=control.start, max=last, interval=control.interval, show_repeat=False
+    )
+    # Linked in the browser, so that a slow drawing skips frames and does not queue them.
+    ipywidgets.jslink((button, "value"), (track, "index"))
+
+    def rewind(change: Mapping[str, Any]) -> None:
+        if change["new"] and track.index == last:
+            track.index = 0
+
+    button.observe(rewind, names=["playing", "_playing"])  # as ipywidgets 8 and 7 call it
+    return ipywidgets.HBox([track, button])
+
+
 def _live(draw: Callable[..., object], controls: list[_Control], alt: str) -> ipywidgets.VBox:
     sliders = [
         ipywidgets.SelectionSlider(
@@ -190,19 +251,25 @@ def _live(draw: Callable[..., object], controls: list[_Control], alt: str) -> ip
     ]
     picture = ipywidgets.HTML()
 
-    def redraw(change: object = None) -> None:
+    def redraw(change: object = None) -> str:
         at = [widget.value for widget in sliders]
         try:
-            picture.value = _image(_render(draw, controls, at), alt, controls, at, hidden=False)
+            png = _render(draw, controls, at)
         except Exception as error:
             # A callback's traceback goes only to the log, and the old picture would mislead.
             picture.value = f"<pre>{html.escape(f'{type(error).__name__}: {error}')}</pre>"
             raise
+        picture.value = _image(png, alt, controls, at, hidden=False)
+        return png
 
-    redraw()
+    first_png = redraw()
     for widget in sliders:
         widget.observe(redraw, names="value")
-    return ipywidgets.VBox([*sliders, picture]).add_class("ngf-slider")
+    rows = [
+        _with_play_button(widget, control) if control.plays else widget
+        for widget, control in zip(sliders, controls, strict=True)
+    ]
+    return _LiveFigure([*rows, picture], first_png, alt)
 
 
 def _frames(draw: Callable[..., object], controls: list[_Control], alt: str) -> dict[str, str]:
@@ -216,7 +283,7 @@ def _frames(draw: Callable[..., object], controls: list[_Control], alt: str) -> 
     first = tuple(control.start for control in controls)
     pngs = {at: _render(draw, controls, at) for at in positions}
     page = [
-        f'<div class="ngf-slider" oninput="{html.escape(" ".join(_SWITCH_FRAME.split()))}">',
+        f'<div class="ngf-slider" oninput="{_attribute(_SWITCH_FRAME)}">',
         *(_range_input(control) for control in controls),
         *(_image(png, alt, controls, at, hidden=at != first) for at, png in pngs.items()),
         "</div>",
@@ -224,11 +291,20 @@ def _frames(draw: Callable[..., object], controls: list[_Control], alt: str) -> 
     return {"text/plain": alt, "text/html": "".join(page), "image/png": pngs[first]}
 
 
+def _attribute(script: str) -> str:
+    return html.escape(" ".join(script.split()))
+
+
 def _range_input(control: _Control) -> str:
     label, text = html.escape(control.label), html.escape(control.texts[control.start])
+    button = (
+        f'<button type="button" data-interval="{control.interval}" '
+        f'onclick="{_attribute(_PLAY_OR_PAUSE)}">Play</button>'
+    )
     return (
-        f'<label style="display: flex; gap: 0.75em; align-items: center"><span>{label}</span>'
+        f'<div style="display: flex; gap: 0.75em; align-items: center"><span>{label}</span>'
         f'<input type="range" min="0" max="{len(control.values) - 1}" value="{control.start}" '
         f'autocomplete="off" aria-label="{label}" aria-valuetext="{text}" '
-        f'data-texts="{html.escape(json.dumps(control.texts))}"><output>{text}</output></label>'
+        f'data-texts="{html.escape(json.dumps(control.texts))}"><output>{text}</output>'
+        f"{button if control.plays else ''}</div>"
     )

@@ -63,6 +63,25 @@ def test_a_live_slider_draws_the_same_frames(show):
     assert frames[1] in picture.value
 
 
+def test_only_the_slider_named_gets_a_play_button(show):
+    (button,) = show(draw, a=[1, 2], b=["p", "q"], play="b").select("button")
+    assert button.parent.input["aria-label"] == "b"
+
+
+def test_a_parameter_may_be_called_play(show):
+    page = show(lambda play, b: draw(play, b), play=[1, 2], b=["p", "q"])
+    assert [control["aria-label"] for control in page.select("input")] == ["play", "b"]
+    assert not page.select("button")
+
+
+def test_live_play_starts_again_from_the_end(show):
+    row, _ = show(draw, live=True, a=[1, 2, 3], start={"a": 3}, play="a").children
+    track, button = row.children
+    assert (button.value, button.max) == (2, 2)
+    setattr(button, "playing" if button.has_trait("playing") else "_playing", True)
+    assert track.index == 0
+
+
 def test_a_live_error_replaces_the_picture(show):
     control, picture = show(draw, live=True, a=[1, 0]).children
     with pytest.raises(ZeroDivisionError):
@@ -86,6 +105,8 @@ def test_an_open_figure_is_left_alone(show):
         ({"a": [1, 2], "start": {"a": 3}}, "cannot start at 3"),
         ({"a": [1, 2], "start": 2}, "start must be a dict"),
         ({"a": [1, 2], "labels": {"c": "C"}}, "labels must be a dict"),
+        ({"a": [1, 2], "play": "n"}, r"play must name one of the sliders \['a'\]"),
+        ({"a": [1, 2], "play": True}, "play must name"),
         ({"a": range(1, 21), "b": range(20)}, "400 frames"),
     ],
 )
