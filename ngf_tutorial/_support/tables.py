@@ -1,0 +1,245 @@
+"""Turning a CSV, TSV or .xlsx file, however it was saved, into a table of text and numbers."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from .messages import warn
+
+Rows = dict[int, list[str]]  # the rows that are not blank, by their numbers in a spreadsheet
+
+_SAMPLE = 1000  # rows from which the layout is judged
+_MISSING = re.compile(r"|-+|[.?–—]|#?n/?a|<na>|nan|null|none|missing", re.IGNORECASE)
+_NUMBER = r"[+-]?(?=[{0}]?\d)(\d*|[1-9]\d{{0,2}}([{1} '’]\d{{3}})+)([{0}]\d*)?([eE][+-]?\d+)?"
+_WITH_MARK = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's cells as stripped text, indexed by row number, without title rows or blank ones.
+
+    A column with no heading is named "". The separator of a workbook is ",".
+    """
+
+    path: Path
+    cells: pd.DataFrame
+    separator: str
+
+    def where(self, row: Hashable) -> str:
+        """Name a row at the start of a message."""
+        return f"Row {row} of {self.path}"
+
+    def numbers(self, column: pd.Series) -> pd.Series:
+        """Read a column of cells as floats, with NaN for whatever is no number.
+
+        Whether 1,234 has decimals is told from the other cells, or guessed with a warning.
+        """
+        texts = column.unique().tolist()
+        point = {text: _number(text, ".") for text in texts}
+        comma = {text: _number(text, ",") for text in texts}
+        only_point = any(math.isnan(comma[t]) and not math.isnan(point[t]) for t in texts)
+        only_comma = any(math.isnan(point[t]) and not math.isnan(comma[t]) for t in texts)
+        doubtful = next((t for t in texts if abs(point[t] - comma[t]) > 0), "")
+        uses_comma = only_comma if only_comma != only_point else self.separator == ";"
+        first, second = (comma, point) if uses_comma else (point, comma)
+        if only_comma == only_point and doubtful and ("," if uses_comma else ".") not in doubtful:
+            warn(
+                f"{self.where((column == doubtful).idxmax())} has {doubtful!r}, which was read as "
+                f"{first[doubtful]:g}. If it means {second[doubtful]:g}, save four decimals."
+            )
+        return column.map(first).astype(float).fillna(column.map(second).astype(float))
+
+
+def read_table(path: Path, headings: Sequence[str] = ()) -> Table:
+    """Read a file's table. Its headings are in the first row that has all of those given.
+
+    Failing that, or with none given, they are in the row of words above the numbers, if any.
+    """
+    data = path.read_bytes()
+    if data.startswith(b"PK\x03\x04"):
+        rows, separator = _sheet(path, data, headings), ","
+    else:
+        rows, separator = _split(path, _decode(path, data))
+    if not rows:
+        raise ValueError(f"{path} is empty.")
+    top, start = _layout(rows, headings)
+    names = rows.get(top, [])
+    if separator == " " and names[:1] == ["#"]:  # as numpy.savetxt writes them
+        names = names[1:]
+    body = {number: row for number, row in rows.items() if number >= start}
+    for number, row in body.items():
+        if len(row) > len(names) > 0 and any(map(is_number, row[len(names) :])):
+            raise ValueError(
+                f"Row {number} of {path} has {len(row)} cells under {len(names)} headings. "
+                f"Name every column, and put quotes round any cell that holds {separator!r}."
+            )
+    cells = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
+    width = max(len(names), cells.shape[1])
+    cells = cells.reindex(columns=range(width)).astype(object)
+    cells = cells.where(cells.notna(), "")
+    cells.columns = pd.Index(names + [""] * (width - len(names)))
+    in_use = (cells.columns != "") | (cells != "").any().to_numpy()
+    return Table(path, cells.loc[:, in_use], separator)
+
+
+def plain(heading: str) -> str:
+    """Return the form in which headings are compared, so that "Out of" is "out_of"."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", heading)).strip().casefold()
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether a cell is empty, or holds a usual sign for that, such as NA."""
+    return bool(_MISSING.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a cell is a number, with either decimal mark."""
+    return not (math.isnan(_number(text, ".")) and math.isnan(_number(text, ",")))
+
+
+def _number(text: str, mark: str) -> float:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    match = _WITH_MARK[mark].fullmatch(text)
+    if match is None:
+        return math.nan
+    if match[2]:  # thousands are marked
+        text = re.sub(rf"[^\w+{mark}-]", "", text)
+    return float(text.replace(",", "."))
+
+
+def _decode(path: Path, data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-32" if data.startswith(codecs.BOM_UTF32_LE) else "utf-16"
+    elif data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # an older Windows encoding: Japanese, or else Western
+        text = data.decode("cp932", errors="replace")
+        if "\ufffd" in text or not re.search("[年月日時ぁ-ヿ]", text):
+            text = data.decode("cp1252", errors="replace")
+    if re.search("[\x00-\x08]", text[:1000]):
+        raise ValueError(f"{path} is neither text nor an .xlsx workbook. Save it as CSV or .xlsx.")
+    return text.replace("\ufeff", "").rstrip("\x00\x1a")
+
+
+def _split(path: Path, text: str) -> tuple[Rows, str]:
+    lines = io.StringIO(text, newline="").readlines()
+    if hint := re.match(r'"?sep=(.)"?[\r\n]', text):
+        separator, lines[0] = hint[1], "\n"
+    else:
+        separator = _separator([line.strip("\r\n")[:10_000] for line in lines[:_SAMPLE]])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows: list[list[str]] = []
+    try:
+        rows.extend(reader)
+    except csv.Error:
+        raise ValueError(
+            f'Row {len(rows) + 1} of {path} has a quotation mark (") that is not closed at the end '
+            "of its cell. Close it, or delete it."
+        ) from None
+    return _numbered(rows), separator
+
+
+def _separator(lines: list[str]) -> str:
+    """Choose the separator that leaves the most digits in cells that are numbers."""
+    lines = [line for line in lines if line.strip()]
+
+    def merit(separator: str) -> tuple[int, bool]:
+        rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+        numbers = "".join(cell for row in rows for cell in row if is_number(cell.strip()))
+        return sum(map(str.isdigit, numbers)), sum(len(row) > 1 for row in rows) > len(rows) / 2
+
+    best = max("\t;|,", key=merit)
+    if not any(best in line for line in lines[len(lines) // 2 :]):
+        return " " if merit(" ") > merit(best) else best
+    # 149,3 under a lone heading is one number, unless the part before the comma counts the rows.
+    words = [line for line in lines if not (is_number(line) or is_missing(line))]
+    counts = [int(line.split(",")[0]) for line in lines if re.fullmatch(r"\d+,\d+", line)]
+    counting = len(counts) > 2 and counts == sorted(set(counts))
+    lone_heading = 0 < len(words) < len(lines) / 2 and "," not in "".join(words)
+    return ";" if best == "," and lone_heading and not counting else best
+
+
+def _sheet(path: Path, data: bytes, headings: Sequence[str]) -> Rows:
+    """Return the sheet that has these headings, or else the one with the most numbers."""
+    import openpyxl  # slow to load
+
+    sheets = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs store a wrong size
+                cells = (["" if v is None else str(v) for v in row] for row in sheet.values)
+                sheets[sheet.title] = _numbered(cells)
+    except (KeyError, OSError, SyntaxError, zipfile.BadZipFile):
+        raise ValueError(f"{path} is no .xlsx workbook. Unzip it, or save it as CSV.") from None
+    sheets = {name: rows for name, rows in sheets.items() if _headed(rows, headings)} or sheets
+    size = {
+        name: sum(any(map(is_number, r)) for r in rows.values()) for name, rows in sheets.items()
+    }
+    best = max(size, key=size.__getitem__)
+    if others := [name for name in size if name != best and size[name] > 2]:
+        warn(
+            f"Only the sheet {best!r} of {path} was read, but {others[0]!r} has numbers too. "
+            "To read another sheet, save it as a file of its own."
+        )
+    return sheets[best]
+
+
+def _numbered(rows: Iterable[list[str]]) -> Rows:
+    stripped = ([cell.strip() for cell in row] for row in rows)
+    return {number: row for number, row in enumerate(stripped, start=1) if any(row)}
+
+
+def _headed(rows: Rows, headings: Sequence[str]) -> int:
+    """Return the number of the first row that has all these headings, or 0."""
+    wanted = set(map(plain, headings))
+    found = (n for n in range(_SAMPLE) if wanted <= set(map(plain, rows.get(n, []))))
+    return next(found, 0) if wanted else 0
+
+
+def _layout(rows: Rows, headings: Sequence[str]) -> tuple[int, int]:
+    """Return the numbers of the row of headings, or 0 if there is none, and of the first data."""
+    if top := _headed(rows, headings):
+        return top, top + 1
+
+    def shape(cell: str) -> str:  # "5 Jan 2024" is "9 a 9", and any number is "9"
+        return "9" if is_number(cell) else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
+
+    # A row of data is known by its commonest kind of cell with digits, if possible a date.
+    shapes = {n: list(map(shape, rows[n])) for n in list(rows)[:_SAMPLE]}
+    kinds = Counter((j, s) for row in shapes.values() for j, s in enumerate(row) if "9" in s)
+    common = [kind for kind in kinds if kinds[kind] > max(kinds.values()) / 2]
+    if not common:
+        return min(rows), min(rows) + 1
+    key, usual = min(common, key=lambda kind: (kind[1] == "9", kind[0]))
+    alike = [n for n in shapes if shapes[n][key : key + 1] == [usual]]
+    least = min(2, max(sum(map(bool, rows[n])) for n in alike))
+    first = next(n for n in alike if sum(map(bool, rows[n])) >= least)
+
+    run: list[int] = []  # the last run of rows of words, such as a title, headings and units
+    for n in reversed([n for n in shapes if n < first]):
+        is_data = "9" in shapes[n] or "".join(shapes[n][key : key + 1]).startswith("9")
+        if not (is_data or all(map(is_missing, rows[n]))):
+            run.append(n)
+        elif run:
+            break
+    wide = [n for n in run if len(rows[n]) >= least]
+    top = max(wide, key=lambda n: sum(map(bool, rows[n])), default=0)
+    return top, max(run, default=0) + 1
