@@ -5,9 +5,7 @@ notebook is run unattended, as for the book or by the tests, every frame is draw
 plain HTML switches between them.
 """
 
-import base64
 import html
-import io
 import itertools
 import json
 import numbers
@@ -16,9 +14,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import ipywidgets
-import matplotlib.pyplot as plt
 from IPython.display import display
 
+from ._frames import Frames
 from ._support.progress import in_live_notebook
 
 _MOST_FRAMES = 200
@@ -97,7 +95,8 @@ def slider(
     ----------
     draw : callable
         Takes the parameters by name and makes one new pyplot figure, without calling
-        ``plt.show()``. Fix its axis limits, so that the curves move and the axes do not.
+        ``plt.show()``. Fix its axis limits, so that the curves move and the axes do not;
+        the frames are then also quicker to draw.
     alt : str
         What the figure shows, for a reader who cannot see it.
     start : dict, optional
@@ -111,6 +110,7 @@ def slider(
 
     Examples
     --------
+    >>> import matplotlib.pyplot as plt
     >>> import numpy as np
     >>> def draw(tau2):
     ...     x = np.linspace(-4, 4, 200)
@@ -122,9 +122,9 @@ def slider(
     play = str(values.pop("play")) if isinstance(values.get("play"), str | bool) else None
     controls = _controls(values, start or {}, labels or {}, play)
     if in_live_notebook():
-        display(_live(draw, controls, alt))
+        display(_live(Frames(draw), controls, alt))
     else:
-        display(_frames(draw, controls, alt), raw=True)
+        display(_static(Frames(draw), controls, alt), raw=True)
 
 
 def _controls(
@@ -171,33 +171,8 @@ def _text(value: Any, digits: int) -> str:
     return str(value)
 
 
-def _render(draw: Callable[..., object], controls: list[_Control], at: Iterable[int]) -> str:
-    """Draw the frame at these slider positions, and return it as a PNG in base 64."""
-    arguments = {c.name: c.values[i] for c, i in zip(controls, at, strict=True)}
-    current = plt.gcf() if plt.get_fignums() else None
-    before = set(plt.get_fignums())
-    try:
-        if current:
-            plt.figure()  # so that a bare plt.plot does not draw on the user's open figure
-        draw(**arguments)
-        figures = [plt.figure(number) for number in set(plt.get_fignums()) - before]
-        drawn = [figure for figure in figures if figure.axes]
-        if len(drawn) != 1:
-            raise ValueError(
-                f"The drawing function left {len(drawn)} new figures open. It must make exactly "
-                "one, and must not call plt.show() or plt.close()."
-            )
-        png = io.BytesIO()
-        drawn[0].savefig(png, format="png")
-    except Exception as error:
-        error.add_note(f"The slider was at {arguments}.")
-        raise
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
-        if current:
-            plt.figure(current)
-    return base64.b64encode(png.getvalue()).decode()
+def _arguments(controls: list[_Control], at: Iterable[int]) -> dict[str, Any]:
+    return {c.name: c.values[i] for c, i in zip(controls, at, strict=True)}
 
 
 def _image(png: str, alt: str, controls: list[_Control], at: Iterable[int], hidden: bool) -> str:
@@ -237,7 +212,7 @@ def _with_play_button(track: ipywidgets.SelectionSlider, control: _Control) -> i
     return ipywidgets.HBox([track, button])
 
 
-def _live(draw: Callable[..., object], controls: list[_Control], alt: str) -> ipywidgets.VBox:
+def _live(frames: Frames, controls: list[_Control], alt: str) -> ipywidgets.VBox:
     sliders = [
         ipywidgets.SelectionSlider(
             options=[(text, i) for i, text in enumerate(control.texts)],
@@ -254,7 +229,7 @@ def _live(draw: Callable[..., object], controls: list[_Control], alt: str) -> ip
     def redraw(change: object = None) -> str:
         at = [widget.value for widget in sliders]
         try:
-            png = _render(draw, controls, at)
+            png = frames.png(_arguments(controls, at))
         except Exception as error:
             # A callback's traceback goes only to the log, and the old picture would mislead.
             picture.value = f"<pre>{html.escape(f'{type(error).__name__}: {error}')}</pre>"
@@ -272,7 +247,7 @@ def _live(draw: Callable[..., object], controls: list[_Control], alt: str) -> ip
     return _LiveFigure([*rows, picture], first_png, alt)
 
 
-def _frames(draw: Callable[..., object], controls: list[_Control], alt: str) -> dict[str, str]:
+def _static(frames: Frames, controls: list[_Control], alt: str) -> dict[str, str]:
     """Return the sliders as HTML, with the first picture for viewers that show no HTML."""
     positions = list(itertools.product(*(range(len(c.values)) for c in controls)))
     if len(positions) > _MOST_FRAMES:
@@ -281,11 +256,13 @@ def _frames(draw: Callable[..., object], controls: list[_Control], alt: str) -> 
             f"{_MOST_FRAMES}. Give them fewer values."
         )
     first = tuple(control.start for control in controls)
-    pngs = {at: _render(draw, controls, at) for at in positions}
+    # The starting frame is drawn first, so that it sets the layout, as it does in a live slider.
+    in_order = sorted(positions, key=lambda at: at != first)
+    pngs = {at: frames.png(_arguments(controls, at)) for at in in_order}
     page = [
         f'<div class="ngf-slider" oninput="{_attribute(_SWITCH_FRAME)}">',
         *(_range_input(control) for control in controls),
-        *(_image(png, alt, controls, at, hidden=at != first) for at, png in pngs.items()),
+        *(_image(pngs[at], alt, controls, at, hidden=at != first) for at in positions),
         "</div>",
     ]
     return {"text/plain": alt, "text/html": "".join(page), "image/png": pngs[first]}

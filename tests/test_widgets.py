@@ -1,8 +1,12 @@
+import base64
+import io
+
 import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
 from bs4 import BeautifulSoup
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
@@ -87,6 +91,38 @@ def test_a_live_error_replaces_the_picture(show):
     with pytest.raises(ZeroDivisionError):
         control.index = 1
     assert "ZeroDivisionError" in picture.value
+
+
+def panels(a, title="", ticks=(0, 1), note=""):
+    figure, (left, right) = plt.subplots(1, 2, figsize=(4, 2), layout="constrained")
+    figure.suptitle("Both")
+    figure.colorbar(left.imshow([[0, a]], vmin=0, vmax=9))
+    right.plot([0, a / 9])
+    right.set(ylim=(0, 1), title=title)
+    right.set_yticks([0, 1], labels=ticks)
+    right.text(0.9, 0.5, note)
+    right.twinx()
+    return figure
+
+
+@pytest.mark.parametrize(
+    ("change", "layouts"),
+    [({}, 1), ({"title": "A\nB"}, 2), ({"ticks": ["long", "longer"]}, 2), ({"note": "MMMMMMM"}, 2)],
+)
+def test_a_layout_is_borrowed_only_where_the_picture_is_the_same(
+    show, monkeypatch, change, layouts
+):
+    alone = io.BytesIO()
+    panels(2, **change).savefig(alone)
+    laid_out, execute = [], ConstrainedLayoutEngine.execute
+    monkeypatch.setattr(
+        ConstrainedLayoutEngine, "execute", lambda *both: laid_out.append(execute(*both))
+    )
+    page = show(lambda a: panels(a, **(change if a == 2 else {})), a=[1, 2])
+    frame = base64.b64decode(page.select("img")[1]["src"].partition(",")[2])
+    alone.seek(0)
+    assert np.array_equal(plt.imread(io.BytesIO(frame)), plt.imread(alone))
+    assert len(laid_out) == layouts
 
 
 def test_an_open_figure_is_left_alone(show):
