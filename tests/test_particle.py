@@ -12,9 +12,9 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ngf_tutorial as ngf
 from ngf_tutorial import Categorical, Model, Move, Normal, Poisson, Uniform
-from ngf_tutorial._particle_summary import LEVELS, _pooled, _quantiles
 from ngf_tutorial.model import _add_noise
 from ngf_tutorial.particle import multinomial, systematic
+from ngf_tutorial.particle.summaries import LEVELS, _pooled, _quantiles
 
 SCHEMES = ["systematic", "multinomial"]
 WALK = ngf.examples.trend(tau2=0.3)
@@ -126,9 +126,34 @@ def test_nonlinear_benchmark_matches_its_reference_value():
 
 
 def test_a_wild_outlier_gives_a_finite_answer():
-    result = ngf.particle_filter(WALK, [0, 1e4, 0], particles=5000, seed=1)
+    with pytest.warns(RuntimeWarning, match="collapsed, worst at step 2"):
+        result = ngf.particle_filter(WALK, [0, 1e4, 0], particles=5000, seed=1)
     assert np.isfinite(result.to_frame()).all(axis=None)
     assert result.ess[1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("engine", [ngf.particle_loglik, ngf.particle_filter])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_vague_start_that_ruins_the_estimate_gives_a_warning(engine, seed):
+    y = 500 + np.random.default_rng(1).normal(size=40)
+    model = ngf.examples.trend(0.3, initial=Normal(var=1e12))
+    with pytest.warns(RuntimeWarning, match="collapsed, worst at step 1"):
+        engine(model, y, particles=10_000, seed=seed)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_few_particles_on_a_hard_model_are_no_cause_for_alarm():
+    model, y = ngf.examples.nonlinear(), ngf.datasets.nonlinear()["y"]
+    runs = [ngf.particle_filter(model, y, particles=100, seed=seed) for seed in range(20)]
+    assert min(run.ess.min() for run in runs) < 1.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_lone_survivor_in_the_right_place_is_no_cause_for_alarm():
+    rare = Categorical(probabilities=[0.99, 0.01])
+    model = Model({"z": rare}, [], lambda s, n: Normal(mean=100.0 * s.z, var=1))
+    runs = [ngf.particle_filter(model, [100.0], particles=100, seed=seed) for seed in range(20)]
+    assert any(run.ess[0] == 1 for run in runs)
 
 
 # Marginals

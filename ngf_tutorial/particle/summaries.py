@@ -2,41 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ._support.compiled import compiled
-from .laws import AnyLaw, Array, Categorical
-from .model import Model
-from .results import Marginal, Marginals
+from .._support.compiled import compiled
+from ..laws import AnyLaw, Array, Categorical
+from ..model import Model
+from ..results import Marginals
+from .results import SCORES, ParticleMarginal
 
-SCORES = np.linspace(-5, 5, 161)  # quantiles are kept where a Gaussian has these z-scores
 LEVELS = special.ndtr(SCORES)
 BINS = 1024
 HEAVIEST_BIN = 0.02  # a bin with more of the weight than this may hide detail
-
-
-@dataclass(repr=False, eq=False)
-class ParticleMarginal(Marginal):
-    """A :class:`Marginal` estimated from weighted particles.
-
-    ``mean`` and ``sd`` are the particles' own. ``quantile`` interpolates between 161 quantiles kept
-    at each step, which reach as far into the tails as ±5 standard deviations of a Gaussian, and is
-    constant beyond them. For a discrete coordinate it is the particles' own too, and so a label.
-    """
-
-    _table: Array  # a row for each time: quantiles, or each label's cumulative probability
-    _discrete: bool
-
-    def _quantile(self, p: float) -> Array:
-        if self._discrete:
-            return (self._table < p).sum(axis=1).astype(float)
-        place = float(np.interp(special.ndtri(p), SCORES, np.arange(len(SCORES))))
-        below, above = self._table[:, math.floor(place)], self._table[:, math.ceil(place)]
-        return below + (place % 1) * (above - below)
 
 
 @compiled

@@ -1,0 +1,64 @@
+"""The bootstrap particle filter: predict, update, resample.
+
+A cloud of m weighted draws stands for the distribution of the state. Each step moves every particle
+as the model would, and multiplies its weight by the density of the observation. When a few
+particles hold most of the weight the cloud is *resampled*: heavy ones are copied, light ones
+dropped. The estimate of the likelihood is unbiased, so that of its logarithm is too low on average.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.compiled import compiled
+from ..laws import Array
+from ..model import Model, State
+
+
+@dataclass(slots=True)
+class Cloud:
+    """The particles x_j and their weights w_j, scaled so that the largest weight is 1."""
+
+    x: State
+    w: Array
+    log_w: Array  # carried too, because a weight too small for a float can still recover
+    total: float  # Σ_j w_j
+    ess: float  # the effective sample size, (Σ_j w_j)² / Σ_j w_j²
+
+
+def predict(cloud: Cloud, model: Model, n: int, rng: np.random.Generator) -> None:
+    """x_j ← f(x_j) + v_j, with a fresh draw of the noise for each particle."""
+    model._advance(cloud.x, n, rng)
+
+
+def update(cloud: Cloud, log_r: Array) -> float:
+    """w_j ← w_j r_j, where r_j = r(y_n | x_j). Return log C_n, with C_n = Σ w_j r_j / Σ w_j."""
+    cloud.log_w += log_r
+    log_scale = float(cloud.log_w.max())
+    if log_scale == -math.inf:  # no particle could have produced y_n
+        return log_scale
+    cloud.log_w -= log_scale
+    np.exp(cloud.log_w, out=cloud.w)
+    before = cloud.total
+    cloud.total, cloud.ess = _total_and_ess(cloud.w)
+    return log_scale + math.log(cloud.total / before)
+
+
+def resample(cloud: Cloud, model: Model, a: Array) -> None:
+    """x_j ← x_{a_j} and w_j ← 1, where the ancestors a_j were drawn in proportion to w."""
+    for name in model.initial:
+        x = getattr(cloud.x, name)
+        setattr(cloud.x, name, x.take(a))
+    cloud.w.fill(1.0)
+    cloud.log_w.fill(0.0)
+    cloud.total = cloud.ess = float(len(a))
+
+
+@compiled
+def _total_and_ess(w: Array) -> tuple[float, float]:
+    total = squares = 0.0
+    for j in range(len(w)):
+        total += w[j]
+        squares += w[j] * w[j]
+    return total, min(total * total / squares, len(w))

@@ -1,0 +1,65 @@
+"""One run of the filter: the recursion, with its random numbers, its rule and its checks."""
+
+import numpy as np
+
+from .._support.arguments import whole_number
+from .._support.memory import require_memory
+from ..laws import Array, Seed
+from ..model import Model
+from ..observations import Observations
+from . import recursion
+from .collapse import CollapseWatch
+from .resampling import Rule
+from .streams import Streams
+
+
+class Run:
+    """A cloud on its way through the data. ``kept_steps`` counts the copies a smoother holds."""
+
+    def __init__(
+        self,
+        model: Model,
+        data: Observations,
+        particles: int,
+        seed: Seed,
+        rule: Rule,
+        kept_steps: int = 0,
+    ) -> None:
+        self.model, self.data, self.rule = model, data, rule
+        self.m = m = whole_number(particles, "particles")
+        arrays = len(model.initial) * (kept_steps + 1) + 5  # 5: weights and scratch
+        remedy = f"Use fewer particles{' or a shorter lag' if kept_steps else ''}."
+        require_memory(8 * m * arrays, f"{m:,} particles", remedy)
+        self.streams, self.watch = Streams(seed), CollapseWatch()
+        x = model._draw_initial(m, self.streams.next())
+        self.cloud = recursion.Cloud(x, np.ones(m), np.zeros(m), total=float(m), ess=float(m))
+        self.is_weighted = False  # by an observation, since the last resampling
+
+    def coordinates(self) -> dict[str, Array]:
+        """Return the particles' values. Later steps replace these arrays, and never alter them."""
+        return {name: getattr(self.cloud.x, name) for name in self.model.initial}
+
+    def predict(self, n: int) -> None:
+        """Move each particle from time n − 1 to time n."""
+        recursion.predict(self.cloud, self.model, n, self.streams.next())
+
+    def update(self, n: int) -> float:
+        """Weigh the particles by y_n, and return the estimate of log p(y_n | Y_{1:n−1})."""
+        cloud, row = self.cloud, self.data.values[n - 1].tolist()
+        log_r = self.model._log_likelihood(cloud.x, n, row)
+        if log_r is None:
+            return 0.0
+        log_C = recursion.update(cloud, log_r)
+        self.is_weighted = True
+        self.watch.see(n, cloud.ess, cloud.log_w)
+        return log_C
+
+    def resample(self) -> Array | None:
+        """Resample if the rule says so, and return each new particle's ancestor."""
+        rng = self.streams.next()  # taken even if unused, to stay in step
+        if not (self.is_weighted and self.rule.is_due(self.cloud.ess, self.m)):
+            return None
+        ancestors = self.rule.ancestors(self.cloud.w, rng)
+        recursion.resample(self.cloud, self.model, ancestors)
+        self.is_weighted = False
+        return ancestors
