@@ -33,12 +33,18 @@ sphinx:
     run_notebooks: book/_ext
     fold_solutions: book/_ext
     subscripts: book/_ext
+    numbered_links: book/_ext
+    citations: book/_ext
+    web_pages: book/_ext
   config:
     language: en_GB
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [sliders.js]
     html_theme_options:
       navbar_persistent: []  # or the chapter menu does not open on a phone
+    numfig_format: {figure: "Figure %s"}
+    bibtex_cite_id: cite-{key}
     myst_heading_anchors: 3
     myst_linkify_fuzzy_links: false  # or a file name such as laws.py becomes a web address
     nb_execution_raise_on_error: true

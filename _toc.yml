@@ -4,20 +4,20 @@ parts:
   - chapters:
       - file: book/notation
   - caption: Three filters
-    numbered: 1
+    numbered: 3
     chapters:
       - file: book/01_kalman
       - file: book/02_step_function
       - file: book/03_moving_grid
       - file: book/04_particles
   - caption: Learning parameters
-    numbered: 1
+    numbered: 3
     chapters:
       - file: book/05_maximum_likelihood
       - file: book/06_tracking
       - file: book/07_self_organizing
   - caption: In practice
-    numbered: 1
+    numbered: 3
     chapters:
       - file: book/08_making_it_fast
       - file: book/09_case_studies
