@@ -1,4 +1,8 @@
+import dataclasses
 import math
+import pickle
+import sys
+import threading
 import warnings
 
 import numpy as np
@@ -196,7 +200,18 @@ def test_an_interval_refuses_a_function_that_has_changed():
         (poisson, {"tau2": 1}, None, "cannot be called with"),
         (poisson, {"rate": 0}, None, "positive unless"),
         (poisson, {"rate": np.nan}, None, "one finite number"),
-        (poisson, {"rate": [1, 2]}, None, "one finite number"),
+        (poisson, {"rate": [1, np.inf]}, None, "one finite number"),
+        (poisson, {"rate": []}, None, "one finite number"),
+        (poisson, {"rate": "1"}, None, "one finite number"),
+        (poisson, {"rate": [[1, 2], [3]]}, None, "one finite number"),
+        (poisson, {"rate": np.ma.array([1, 2], mask=[0, 1])}, None, "one finite number"),
+        (poisson, {"rate": np.ones(10**6)}, None, "at most 500"),
+        (poisson, {"rate": [1, -2]}, None, r"rate\[1\] must start"),
+        (poisson, {"rate": [1, 2]}, {"rate": [(0, 3), (1, 4)]}, "Bound one element"),
+        (poisson, {"rate": [1, 2]}, {"rate[2]": (0, 3)}, "bounds names"),
+        (poisson, {"rate": [1], "rate[0]": 1}, None, "same name"),
+        (poisson, {"rate": 0}, None, "Start just above 0"),
+        (poisson, {"rate": 2}, {"rate": (1, 2)}, "Start just below 2"),
         (poisson, {"rate": 1}, [(0, 2)], "bounds must be a dict"),
         (poisson, {"rate": 1}, {"b": (0, 2)}, "bounds names"),
         (poisson, {"rate": 1}, {"rate": 2}, r"must be \(low, high\)"),
@@ -219,3 +234,117 @@ def test_bad_interval_requests():
         best.interval("tau2")
     with pytest.raises(ValueError, match="not 95"):
         best.interval("rate", 95)
+
+
+def regression(seed, columns=4):
+    rng = np.random.default_rng(seed)
+    design = np.c_[np.ones(60), rng.normal(1, 1, size=(60, columns - 1))]
+    y = design @ rng.normal(size=columns) + rng.normal(size=60)
+    best = ngf.fit(
+        lambda beta, var: gaussian(design @ beta, var, y),
+        {"beta": np.zeros(columns), "var": 1},
+        bounds={"beta": FREE},
+    )
+    return best, sm.OLS(y, design).fit()
+
+
+@given(seed=st.integers(0, 10**6), columns=st.integers(1, 5))
+def test_a_vector_parameter_matches_least_squares(seed, columns):
+    best, ols = regression(seed, columns)
+    se = ols.bse * np.sqrt(ols.df_resid / 60)
+    assert np.abs((best.params["beta"] - ols.params) / se).max() < 1e-3
+    np.testing.assert_allclose(best.se["beta"], se, rtol=1e-4)
+    assert best.aic == pytest.approx(ols.aic + 2, abs=1e-6)  # statsmodels leaves out the variance
+    half = se[0] * np.sqrt(60 * np.expm1(stats.chi2.ppf(0.95, 1) / 60))
+    ends = ols.params[0] + half * np.r_[-1, 1]
+    assert best.interval("beta[0]") == pytest.approx(ends, abs=1e-4 * half)
+
+
+def test_elements_are_named_in_tables_and_messages():
+    best, _ = regression(0, columns=2)
+    labels = ["beta[0]", "beta[1]", "var"]
+    assert list(best.to_frame(0.9).index) == labels and list(best.path) == [*labels, "loglik"]
+    assert "beta[1]" in repr(best) and type(best.params["var"]) is float
+    with pytest.raises(KeyError, match=r"beta is an array; choose from \['beta\[0\]'"):
+        best.interval("beta")
+
+
+def test_a_matrix_whose_element_has_its_own_bounds_and_whose_function_overwrites_it():
+    def loglik(a):
+        a -= [[1, -2], [3, -4]]
+        return -np.sum(a**2)
+
+    start = np.ones((2, 2))
+    with pytest.warns(ngf.FitWarning, match=r"a\[0, 1\] ran to its bound"):
+        best = ngf.fit(loglik, {"a": start}, bounds={"a": FREE, "a[0, 1]": (0, None)})
+    assert best.interval("a[1, 0]") == pytest.approx(3 + 1.959964 * np.r_[-1, 1] / 2**0.5, 1e-4)
+    np.testing.assert_allclose(best.params["a"], [[1, 0], [3, -4]], atol=1e-4)
+    assert best.at_bound == {"a[0, 1]": 0} and (start == 1).all()
+
+
+def test_nine_parameters_take_few_evaluations():
+    best, _ = regression(1, columns=8)
+    assert best.evaluations < 600
+
+
+def test_an_interval_follows_a_curved_ridge():
+    best = ngf.fit(
+        lambda a, b: -(a**2) / 2 - (b - a**2) ** 2 / 2,
+        {"a": 1, "b": 0},
+        bounds=dict(a=FREE, b=FREE),
+    )
+    assert best.interval("a") == pytest.approx((-1.959964, 1.959964), abs=1e-3)
+
+
+def test_a_likelihood_with_a_little_noise_is_still_climbed():
+    best = ngf.fit(
+        lambda mean, var: gaussian(mean, var) + 1e-6 * np.sin(1e9 * mean * var),
+        {"mean": 1, "var": 1},
+    )
+    assert best.params == pytest.approx({"mean": Y.mean(), "var": Y.var()}, rel=2e-3)
+
+
+def test_a_pickled_fit_of_a_lambda_still_gives_intervals():
+    best, _ = regression(0, columns=2)
+    copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(best))))
+    assert repr(copy) == repr(best)
+    assert copy.interval("var") == best.interval("var")
+
+
+def test_a_fit_outlives_a_function_that_cannot_be_pickled():
+    lock = threading.Lock()
+    best = ngf.fit(lambda rate: lock and poisson(rate), {"rate": 1})
+    copy = pickle.loads(pickle.dumps(best))
+    assert copy.params == best.params and copy.aic == best.aic
+    with pytest.raises(RuntimeError, match=r"could not be pickled.*fit again"):
+        copy.interval("rate")
+
+
+def test_a_fit_outlives_its_function_and_its_python(monkeypatch):
+    saved = pickle.dumps(ngf.fit(poisson, {"rate": 1}))
+    monkeypatch.delattr(sys.modules[__name__], "poisson")
+    copy = pickle.loads(saved)
+    assert copy.params["rate"] == pytest.approx(3, rel=1e-5)
+    with pytest.raises(RuntimeError, match="could not be loaded"):
+        copy.interval("rate")
+    with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="pickled by Python 3"):
+        patch.setattr(sys, "version_info", (3, 99, 0))
+        copy.interval("rate")
+
+
+def test_a_subclass_can_add_fields():
+    @dataclasses.dataclass(repr=False, eq=False)
+    class Labelled(ngf.fitting.Fit):
+        label: str
+
+    best = ngf.fit(poisson, {"rate": 1})
+    labelled = Labelled(**vars(best), label="counts")
+    assert labelled.interval("rate") == best.interval("rate") and repr(labelled) == repr(best)
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False), (None, False)])
+def test_progress(capsys, progress, shown):
+    best = ngf.fit(poisson, {"rate": 1}, progress=progress)
+    assert (f"fit: {best.evaluations} evaluations" in capsys.readouterr().err) == shown
+    best.interval("rate")
+    assert ("interval for rate" in capsys.readouterr().err) == shown

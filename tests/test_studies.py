@@ -1,3 +1,4 @@
+import itertools
 import os
 import threading
 import warnings
@@ -108,6 +109,11 @@ def test_progress_bar(capsys, progress, shown):
         ({"a": [1]}, {"seeds": 5}, "must be a sequence"),
         ({"a": [1]}, {"seeds": [np.random.default_rng(0)]}, "whole numbers"),
         ({"a": [1]}, {"jobs": 0}, "jobs must be"),
+        ({"a": [1]}, {"jobs": 10**6}, "at most 1024"),
+        ({"a": range(10**30)}, {}, "more than 10,000,000"),
+        ({"a": np.broadcast_to(1.0, 10**12)}, {}, "more than 10,000,000"),
+        ({"a": range(10**4)}, {"seeds": range(10**4)}, "values of seeds"),
+        ({"a": range(10**4)}, {"seeds": itertools.count()}, "values of seeds"),
     ],
 )
 def test_bad_input(parameters, options, words):

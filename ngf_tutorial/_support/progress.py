@@ -1,8 +1,9 @@
 """Telling whether someone is watching, and showing them progress."""
 
 import sys
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -14,11 +15,28 @@ def in_live_notebook() -> bool:
     return kernel is not None and kernel.get_parent().get("content", {}).get("allow_stdin", True)
 
 
-def with_progress(items: Iterable[T], total: int, label: str, *, show: bool | None) -> Iterable[T]:
-    """Add a progress bar. With ``show=None`` it appears after two seconds, if anyone can see it."""
+def _bar(label: str, show: bool | None, **options: Any) -> Any:
+    """Return a bar or None. With ``show=None`` it appears after two seconds, if anyone can see."""
     watched = in_live_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if show is None else show):
-        return items
+        return None
     from tqdm.auto import tqdm
 
-    return tqdm(items, desc=label, total=total, leave=bool(show), delay=0 if show else 2)
+    return tqdm(desc=label, leave=bool(show), delay=0 if show else 2, **options)
+
+
+def with_progress(items: Iterable[T], total: int, label: str, *, show: bool | None) -> Iterable[T]:
+    """Add a progress bar to a known number of items."""
+    bar = _bar(label, show, iterable=items, total=total)
+    return items if bar is None else bar
+
+
+@contextmanager
+def counter(label: str, things: str, *, show: bool | None) -> Iterator[Callable[[], object]]:
+    """Show a running count, for work of unknown length. Call what it yields to add one."""
+    bar = _bar(label, show, unit=f" {things}")
+    if bar is None:
+        yield lambda: None
+    else:
+        with bar:
+            yield bar.update

@@ -1,23 +1,25 @@
 """Calling a user's log-likelihood many times, and holding its warnings back for later."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ._support.messages import held_warnings
+from .._support.messages import held_warnings, warn
 
 Loglik = Callable[..., float]
 
 
 def describe(point: Mapping[str, Any]) -> str:
     """Write a point as keyword arguments: ``tau2=0.01, seed=3``."""
-    return ", ".join(
-        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
-        for name, value in point.items()
-    )
+    return ", ".join(f"{name}={_brief(value)}" for name, value in point.items())
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, separator=", ", formatter={"float_kind": _brief})
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
 def check_loglik(loglik: Loglik, names: Iterable[str]) -> None:
@@ -53,7 +55,7 @@ def evaluate(loglik: Loglik, point: Mapping[str, Any]) -> tuple[float, list[Warn
 
 
 def relay(heard: Iterable[tuple[Mapping[str, Any], list[Warning]]], where: str) -> None:
-    """Give one warning of each category, from the line that called our caller.
+    """Give one warning of each category, from the user's own line.
 
     ``heard`` holds points and their warnings. ``where`` may use {count} and {point}.
     """
@@ -66,4 +68,4 @@ def relay(heard: Iterable[tuple[Mapping[str, Any], list[Warning]]], where: str) 
     for category, (point, held) in first.items():
         texts = list(dict.fromkeys(str(each) for each in held if type(each) is category))
         place = where.format(count=counts[category], point=describe(point))
-        warnings.warn(f"{place}: {' '.join(texts[:3])}", category, stacklevel=3)
+        warn(f"{place}: {' '.join(texts[:3])}", category)

@@ -1,0 +1,78 @@
+"""A log-likelihood as a function of the unconstrained coordinates u, which forgets nothing."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._support.progress import counter
+from ..laws import Array
+from .evaluation import Loglik, describe, evaluate
+from .parameters import Parameters
+from .portable import Portable
+
+
+class Surface:
+    """Call it with u for the log-likelihood. No point is evaluated twice."""
+
+    def __init__(self, loglik: Loglik, parameters: Parameters, progress: bool | None) -> None:
+        self.loglik = Portable(loglik, "the log-likelihood function")
+        self.parameters = parameters
+        self.progress = progress
+        self.seen: dict[tuple[float, ...], tuple[float, list[Warning]]] = {}
+        self.failures: list[str] = []
+        self._count: Callable[[], object] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The warnings that were seen may be of classes that cannot be pickled.
+        return vars(self) | {"seen": {}, "_count": None}
+
+    def __call__(self, u: Array) -> float:
+        """Return the log-likelihood, with −inf for anything that is not a finite number."""
+        value, _ = self.visit(u)
+        return value if math.isfinite(value) else -math.inf
+
+    def point(self, u: Array) -> dict[str, Any]:
+        """Return the parameters by name."""
+        return self.parameters.by_name(self.parameters.values(u))
+
+    def is_logarithmic(self, axis: int) -> bool:
+        """Tell whether an axis is a logarithm or a logit, and so levels out towards a bound."""
+        return not self.parameters.ranges[axis].unbounded
+
+    def visit(self, u: Array) -> tuple[float, list[Warning]]:
+        """Return the value and its warnings."""
+        values = self.parameters.values(u)
+        if values not in self.seen:
+            self.seen[values] = self._evaluate(u)
+            if self._count:
+                self._count()
+        return self.seen[values]
+
+    def _evaluate(self, u: Array) -> tuple[float, list[Warning]]:
+        """Call the function. A point that the model refuses is impossible."""
+        try:
+            return evaluate(self.loglik.get(), self.point(u))
+        except (ValueError, ArithmeticError) as error:
+            if not self.seen:
+                raise  # at the start, an error is more likely a mistake in the function
+            self.failures.append(f"at {describe(self.point(u))}, {type(error).__name__}: {error}")
+            return -math.inf, []
+
+    @contextmanager
+    def counting(self, label: str) -> Iterator[None]:
+        """Show a running count of the evaluations, if they take long."""
+        with counter(label, "evaluations", show=self.progress) as self._count:
+            try:
+                yield
+            finally:
+                self._count = None
+
+
+def moved(u: Array, axes: int | Sequence[int], by: float | Array) -> Array:
+    """Return a copy of u moved along some axes."""
+    u = u.copy()
+    u[np.asarray(axes)] += by
+    return u
