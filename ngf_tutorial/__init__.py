@@ -13,7 +13,18 @@ from .grid.paths import sample_paths
 from .grid.predictive import forecast, pit
 from .grid.watch import GridWarning
 from .kalman import LinearGaussian, kalman_filter, kalman_loglik, kalman_smoother
-from .laws import Angle, Categorical, Cauchy, Laplace, Normal, Pearson, Poisson, Uniform
+from .laws import (
+    Angle,
+    Categorical,
+    Cauchy,
+    Censored,
+    Laplace,
+    Mixture,
+    Normal,
+    Pearson,
+    Poisson,
+    Uniform,
+)
 from .model import Model, Move, simulate
 from .particle import particle_filter, particle_loglik
 from .studies import loglik_study
@@ -26,11 +37,13 @@ __all__ = [
     "Angle",
     "Categorical",
     "Cauchy",
+    "Censored",
     "FitWarning",
     "Grid",
     "GridWarning",
     "Laplace",
     "LinearGaussian",
+    "Mixture",
     "Model",
     "Move",
     "Normal",

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,7 +7,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from ngf_tutorial import Angle, Categorical, Cauchy, Laplace, Normal, Pearson, Poisson, Uniform
-from ngf_tutorial.laws import check_law, is_discrete, support, wrap
+from ngf_tutorial.laws import (
+    below,
+    check_law,
+    is_discrete,
+    log_density,
+    on_the_line,
+    point_mass,
+    support,
+    unchecked,
+    wrap,
+)
 
 CONTINUOUS = [
     (Normal(mean=1, var=4), stats.norm(1, 2)),
@@ -38,10 +49,6 @@ FAMILIES = [
     lambda p: Angle(var=p),
     lambda p: Poisson(rate=p),
 ]
-
-
-def log_density(law, x):
-    return law.logpmf(x) if is_discrete(law) else law.logpdf(x)
 
 
 @pytest.mark.parametrize(("law", "peer"), CONTINUOUS + DISCRETE)
@@ -134,6 +141,64 @@ def test_no_spread_is_a_point_mass():
             Normal(var=variance).logpdf(0)
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda spread: Normal(mean=2, var=spread),
+        lambda spread: Cauchy(loc=2, tau2=spread),
+        lambda spread: Pearson(loc=2, tau2=spread, b=0.7),
+        lambda spread: Laplace(loc=2, scale=spread),
+        lambda spread: Uniform(2, 2 + np.asarray(spread)),
+        lambda spread: on_the_line(Angle(mean=2, var=spread)),
+    ],
+)
+def test_any_law_may_have_no_spread(make):
+    point, x = make(0), [1.999, 2, 2.001]
+    assert point_mass(point) is True
+    assert point_mass(make(1e-4)) is False
+    assert_array_equal(point.rvs(3, 1), 2)
+    assert_array_equal(
+        [below(point, x), point.cdf(x), point.sf(x)], [[0, 0, 1], [0, 1, 1], [1, 0, 0]]
+    )
+    assert (point.mean(), point.var()) == (2, 0)
+    some = make([0, 1e-4])
+    assert_array_equal(point_mass(some), [True, False])
+    assert_allclose(some.cdf(2.00005), [1, make(1e-4).cdf(2.00005)])
+    with pytest.raises(ValueError, match="=0 has no density"):
+        some.logpdf(2.0)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("missing", [np.nan, np.ma.masked, pd.NA])
+def test_a_missing_parameter_is_refused_unless_unchecked(family, missing):
+    with unchecked():
+        assert np.isnan(log_density(family(missing), 1.0))
+    with pytest.raises(ValueError, match="nan or masked"):
+        family(missing)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_masked_array_is_read_with_its_mask(family):
+    masked = np.ma.array([2.0, 3.0], mask=[False, True])
+    with unchecked():
+        scores = log_density(family(masked), 1.0)
+    assert_allclose(scores, [log_density(family(2.0), 1.0), np.nan])
+    assert_allclose(log_density(family(masked[:1]), 1.0), scores[0])
+    for value in (masked, [masked, masked]):
+        with pytest.raises(ValueError, match="nan or masked"):
+            family(value)
+
+
+def test_unchecked_still_refuses_what_is_invalid():
+    with unchecked(), pytest.raises(ValueError, match="negative"):
+        Normal(var=np.array([np.nan, -1]))
+
+
+def test_single_precision_probabilities_are_made_to_sum_to_one():
+    law = Categorical(probabilities=np.float32([[0.9, 0.1], [0.3, 0.7]]))
+    assert_allclose(law.probabilities.sum(axis=1), 1, rtol=1e-15)
+
+
 @given(mean=st.floats(-20, 20), var=st.floats(0.3, 60), x=st.floats(-20, 20))
 def test_angle_matches_its_fourier_series(mean, var, x):
     k = np.arange(1, 40)
@@ -172,10 +237,10 @@ def test_wrap_keeps_the_direction(angle):
         (lambda: Normal(var=[]), "variance.*empty"),
         (lambda: Normal(mean=np.inf, var=1), "mean.*finite"),
         (lambda: Pearson(tau2=1, b=0.5), "b must be greater than 0.5"),
-        (lambda: Cauchy(tau2=0), "tau2 must be greater than 0"),
-        (lambda: Laplace(scale=0), "scale"),
-        (lambda: Angle(var=0), "variance"),
-        (lambda: Uniform(1, 1), "width"),
+        (lambda: Cauchy(tau2=-1), "tau2 must be at least 0"),
+        (lambda: Laplace(scale=-1), "scale"),
+        (lambda: Angle(var=-1), "variance"),
+        (lambda: Uniform(1, 0), "width"),
         (lambda: Poisson(rate=-1), "rate.*negative"),
         (lambda: Categorical(probabilities=[0.5, 0.6]), "sums to 1.1"),
         (lambda: Categorical(probabilities=[1.5, -0.5]), "negative"),

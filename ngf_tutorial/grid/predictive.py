@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._quantiles import quantile_of
 from .._support.arguments import generator, whole_number
 from ..laws import Angle, AnyLaw, Array, Normal, Seed, is_discrete, support, wrap
+from ..laws.quantiles import quantile_of
 from ..model import Model, _not_finite, log_density
 from ..observations import as_observations
 from ..results import Marginal, Marginals

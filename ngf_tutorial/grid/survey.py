@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._quantiles import quantile_of
 from ..laws import AnyLaw, Array
+from ..laws.quantiles import quantile_of
 from ..model import Model, ModelError
 from ..observations import Observations
 from . import loops
