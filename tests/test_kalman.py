@@ -283,7 +283,7 @@ def test_inputs_are_neither_changed_nor_shared():
     ("change", "message"),
     [
         ({"F": np.ones((2, 3))}, r"F has shape \(2, 3\).*square"),
-        ({"F": [[1, 1], [1]]}, "rows of F differ"),
+        ({"F": [[1, 1], [1]]}, "F.*rows differ"),
         ({"F": [[1, np.nan], [0, 1]]}, "F must hold finite"),
         ({"G": 1}, r"G has shape \(\), but must be \(2, 1\)"),
         ({"H": [1, 0, 0]}, r"H has shape \(3,\), but must be \(1, 2\)"),
@@ -324,3 +324,18 @@ def test_model_and_data_must_fit(run):
         run(replace(WALK, R=np.ones((3, 1, 1))), [1, 2])
     with pytest.raises(TypeError, match="must be a LinearGaussian, not Model"):
         run(ngf.examples.trend(1), [1])
+
+
+@pytest.mark.parametrize("key", ["F", "Q", "x0"])
+def test_a_masked_entry_is_refused(key):
+    given = dict(F=1, G=1, H=1, Q=1, R=1, x0=0, V0=1)
+    with pytest.raises(ValueError, match=f"{key} must hold finite numbers.*masked"):
+        LinearGaussian(**given | {key: np.ma.array([[1.0]], mask=True)})
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_singular_covariance_in_single_precision_is_accepted(seed):
+    G, eye, y = np.random.default_rng(seed).normal(size=(3, 1)), np.eye(3), [0.3, -1.0, 2.0]
+    exact = LinearGaussian(eye, G, np.ones(3), 1, 1, np.zeros(3), eye)
+    rounded = replace(exact, G=np.float32(eye), Q=np.float32(G @ G.T))
+    assert_allclose(kalman_loglik(rounded, y), kalman_loglik(exact, y), rtol=1e-6)

@@ -12,11 +12,11 @@ def real_array(value: Any, name: str) -> NDArray[np.float64]:
     try:
         array = np.asarray(np.nan if value is pd.NA else value)
     except ValueError:
-        raise ValueError(f"{name} must be a number, but its rows differ in length.") from None
+        raise ValueError(f"{name} cannot be used: its rows differ in length.") from None
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must be a number or an array of real numbers, not {value!r}.")
     if not array.size:
-        raise ValueError(f"{name} must be a number, but it is an empty array.")
+        raise ValueError(f"{name} must hold finite numbers, but is empty.")
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, array.astype(float))
     if isinstance(value, (list, tuple)) and array.ndim > 1:  # asarray drops the masks of rows

@@ -26,3 +26,8 @@ def compiled(function: Function) -> Function:
     except RuntimeError:  # the install and the home are read-only: compile in each run
         loop = numba.njit(**options)(function)
     return cast(Function, loop)
+
+
+def inlined(function: Function) -> Function:
+    """Mark a step that numba pastes into the loops that call it, so that a call is free."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
