@@ -31,7 +31,7 @@ from .roots import ROUNDING, copy, dot, multiply, rotate
 def predict(
     F: Array, G_root_Q: Array, x: Array, root_V: Array, new_x: Array, new_root_V: Array
 ) -> None:
-    """X ← F x, and V ← F V Fᵀ + G Q Gᵀ, whose root is [F √V, G √Q]."""
+    """Move on: x ← F x, and V ← F V Fᵀ + G Q Gᵀ, whose root is [F √V, G √Q]."""
     d = len(x)
     for i in range(d):
         new_x[i] = dot(F[i], x)
@@ -53,9 +53,9 @@ def compare(
 
 @inlined
 def update(j: int, table: Array, e: Array, x: Array) -> float:
-    """X ← x + K ε, and V ← V − K S Kᵀ, for column j of y. Return its log C.
+    """Correct: x ← x + K ε, and V ← V − K S Kᵀ, for column j of y. Return its log C.
 
-    ``e[j]`` comes in as ε, and leaves as ε / √S.
+    e[j] comes in as ε, and leaves as ε / √S.
     """
     c, S_at_first = len(e), dot(table[j], table[j])
     rotate(table, j)  # moves K √S into column j, which takes K S Kᵀ out of the rest
