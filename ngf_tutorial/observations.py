@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -26,11 +26,14 @@ class Observations:
         The input's index, or 1, …, N.
     columns : tuple of str
         The input's column names, or "y" ("y1", "y2", … for several).
+    is_labelled : bool
+        Whether the index is the input's own.
     """
 
     values: Array
     index: pd.Index
     columns: tuple[str, ...]
+    is_labelled: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,7 +47,7 @@ class Observations:
         """Return these observations followed by missing ones, with the index continued."""
         future = np.full((steps, self.values.shape[1]), np.nan)
         index = continued(self.index, steps) if steps else self.index
-        return Observations(np.vstack([self.values, future]), index, self.columns)
+        return replace(self, values=np.vstack([self.values, future]), index=index)
 
 
 def as_observations(y: Any) -> Observations:
@@ -82,7 +85,7 @@ def as_observations(y: Any) -> Observations:
         )
     if isinstance(y, pd.Series | pd.DataFrame):
         warn_if_uneven(index)
-    return Observations(values, index, columns)
+    return Observations(values, index, columns, isinstance(y, pd.Series | pd.DataFrame))
 
 
 def _as_table(y: Any) -> Array:

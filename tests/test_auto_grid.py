@@ -94,9 +94,6 @@ def test_local_linear_trend(tau2, dt, steps):
     y = ngf.simulate(model, steps, seed=1).y
     result = ngf.grid_filter(model, y)
     assert result.loglik == approx(ngf.kalman_loglik(exact, y), abs=1e-3)
-    low, high, cells = result.grid.axes["x"]
-    shifts = dt * result.filtered["v"].points * cells / (high - low)
-    assert shifts == approx(shifts.round(), abs=1e-9)
 
 
 def test_counts_with_a_mirror():

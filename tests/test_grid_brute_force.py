@@ -12,7 +12,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ngf_tutorial as ngf
 from ngf_tutorial import Angle, Categorical, Grid, Model, Move, Normal, Uniform, examples
-from ngf_tutorial.grid import recursion
+from ngf_tutorial.grid.running import history
 
 TREND = ngf.datasets.trend().y.to_numpy()
 
@@ -182,7 +182,7 @@ def test_checkpoints_give_the_same_answer(steps, monkeypatch):
     y[3:6] = np.nan
     run = examples.constant_position(0.05), y, Grid(x=(7, 13, 64), y=(-2, 4, 64), moving=True)
     whole, paths = ngf.grid_smoother(*run), ngf.sample_paths(*run, paths=5, seed=1)
-    monkeypatch.setattr(recursion, "HISTORY_BYTES", 0)
+    monkeypatch.setattr(history, "HISTORY_BYTES", 0)
     assert ngf.grid_smoother(*run).to_frame().equals(whole.to_frame())
     assert ngf.sample_paths(*run, paths=5, seed=1)["y"].equals(paths["y"])
 

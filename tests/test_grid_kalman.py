@@ -163,12 +163,27 @@ def test_four_axes_with_partly_missing_rows():
     assert_agrees(ngf.grid_smoother(model, y, grid), ngf.kalman_smoother(exact, y), 1e-6)
 
 
-def test_shifts_off_the_lattice_converge():
+@pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.parametrize("cells", [(100, 50), (83, 37), (131, 64)])
+def test_level_and_slope_need_not_line_up(cells, moving):
+    model = Model(
+        {"x": Normal(var=1), "v": Normal(var=0.04)},
+        [Move("v", noise=Normal(var=0.01)), Move("x", by=lambda s, n: s.v, noise=Normal(var=0.05))],
+        lambda s, n: Normal(mean=s.x, var=1),
+    )
+    start = {"x0": [0, 0], "V0": np.diag([1, 0.04]), "names": ["x", "v"]}
+    Q = np.diag([0.05, 0.01])
+    exact = LinearGaussian(F=[[1, 1], [0, 1]], G=[[1, 1], [0, 1]], H=[[1, 0]], Q=Q, R=1, **start)
+    y = TREND[230:270]
+    grid = Grid(x=(-8.1, 8.3, cells[0]), v=(-1.63, 1.71, cells[1]), moving=moving)
+    assert_agrees(ngf.grid_smoother(model, y, grid), ngf.kalman_smoother(exact, y), 1e-4)
+
+
+def test_shifts_off_the_lattice_without_noise():
     model, exact = constant_velocity(1)
     y = ngf.simulate(model, 15, seed=1).y
-    grids = [Grid(x=(-5, 5, k), vx=(-2.63, 2.71, 37), moving=True) for k in (50, 200, 800)]
-    errors = [abs(ngf.grid_loglik(model, y, g) - ngf.kalman_loglik(exact, y)) for g in grids]
-    assert errors[0] > 8 * errors[1] > 64 * errors[2] > 0
+    grid = Grid(x=(-9, 9, 100), vx=(-4.63, 4.71, 67), moving=True)
+    assert_agrees(ngf.grid_smoother(model, y, grid), ngf.kalman_smoother(exact, y), 1e-4)
 
 
 def test_constant_parameter_is_a_mixture_of_kalman_smoothers():

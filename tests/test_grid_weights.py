@@ -10,8 +10,8 @@ from scipy import stats
 
 import ngf_tutorial as ngf
 from ngf_tutorial import Cauchy, Grid, Laplace, Normal, Pearson, Uniform
-from ngf_tutorial.grid.operators import Convolution, Matrix
-from ngf_tutorial.grid.weights import landing_rows
+from ngf_tutorial.grid.chain.operators import Convolution, Matrix
+from ngf_tutorial.grid.chain.weights import landing_rows
 
 CELLS = np.arange(201)
 
@@ -138,4 +138,6 @@ def test_every_tuned_loop_is_the_textbook_sum(shape, seed, band):
     for operator in Convolution(q, axis, shape), Matrix(np.concatenate(rows, axis), axis, shape):
         assert_allclose(operator.apply(f), predicted)
         assert_allclose(operator.apply(f, transposed=True), pulled_back)
-        assert_allclose(operator.lost(f), [below, above])
+        lost = np.zeros((len(shape), 2))
+        operator.count_lost(f, lost)
+        assert_allclose(lost[axis], [below, above])

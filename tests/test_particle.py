@@ -12,7 +12,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ngf_tutorial as ngf
 from ngf_tutorial import Categorical, Model, Move, Normal, Poisson, Uniform
-from ngf_tutorial.model import _add_noise
+from ngf_tutorial.model.draws import add_noise
 from ngf_tutorial.particle import multinomial, systematic
 from ngf_tutorial.particle.summaries import LEVELS, _pooled, _quantiles
 
@@ -362,7 +362,7 @@ def test_common_random_numbers_stay_in_step():
 def test_compiled_gaussian_noise_is_the_laws_own(spread):
     values, law = np.linspace(-1, 1, 6000), Normal(mean=-spread, var=spread)
     expected = values + law.rvs(6000, np.random.default_rng(1))
-    assert _add_noise(values, law, np.random.default_rng(1)) == pytest.approx(expected, abs=1e-14)
+    assert add_noise(values, law, np.random.default_rng(1)) == pytest.approx(expected, abs=1e-14)
 
 
 # Memory and bad arguments

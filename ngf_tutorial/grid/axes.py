@@ -11,8 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._support.arguments import whole_number
-from ..laws import Array, Categorical, support
+from ..laws import Array
 from ..model import Model
+from ..model.coordinates import Coordinate, coordinates
+from ..model.definition import names_in
 
 Span: TypeAlias = tuple[float, float, int]
 RULES = ("point", "cell")
@@ -32,8 +34,9 @@ class Grid:
         cell, which adds Δx²/12 to the variance at every step. ``"point"`` keeps the noise's mean
         and variance, and converges far sooner.
     **axes : (low, high, cells)
-        For each continuous coordinate, its lower edge, upper edge and number of cells. A discrete
-        coordinate needs no entry.
+        For each coordinate, its lower edge, upper edge and number of cells. A ``Categorical`` one
+        needs no entry. One that counts gets a cell for each whole number from ``low`` to ``high``,
+        whatever ``cells`` says.
 
     Attributes
     ----------
@@ -67,9 +70,6 @@ class Grid:
         """Each axis's lower edge, upper edge and number of cells."""
         return MappingProxyType(self._axes)
 
-    def _with(self, **axes: Span) -> "Grid":
-        return Grid(moving=self.moving, rule=self.rule, **(self._axes | axes))
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and vars(self) == vars(other)
 
@@ -86,6 +86,11 @@ class Grid:
 def grid_of(axes: Mapping[str, Span], moving: bool | Iterable[str] = False) -> Grid:
     """Return the grid with these axes and the default rule."""
     return Grid(moving=moving, rule="point", **axes)
+
+
+def with_axes(grid: Grid, axes: Mapping[str, Span]) -> Grid:
+    """Return a grid with some of its axes replaced."""
+    return Grid(moving=grid.moving, rule=grid.rule, **(dict(grid.axes) | dict(axes)))
 
 
 def _span(name: str, span: Any) -> Span:
@@ -106,7 +111,10 @@ def _span(name: str, span: Any) -> Span:
 
 @dataclass(frozen=True)
 class Axis:
-    """One coordinate's cells. ``walls`` says which edges are bounds of the model itself."""
+    """One coordinate's cells. ``walls`` says which edges are bounds of the model itself.
+
+    A ``discrete`` axis, of labels or of counts, has a cell for each whole number.
+    """
 
     name: str
     low: float
@@ -124,7 +132,7 @@ class Axis:
     def points(self, loc: Any = 0) -> Array:
         """Return the cells' midpoints when the window has moved by ``loc`` cells."""
         if self.discrete:
-            return np.arange(self.cells) + loc
+            return math.ceil(self.low) + np.arange(self.cells) + loc
         return self.low + (np.arange(self.cells) + 0.5 + loc) * self.dx
 
     def position(self, value: Any) -> Any:
@@ -132,23 +140,21 @@ class Axis:
         return (value - self.low) / self.dx - 0.5
 
 
-def continuous_names(model: Model) -> list[str]:
-    """Return the coordinates that a grid must span."""
-    return [name for name, law in model.initial.items() if not isinstance(law, Categorical)]
+def spanned_names(model: Model) -> list[str]:
+    """Return the coordinates that a grid must span: all but the labels."""
+    return [name for name, each in coordinates(model).items() if each.kind != "label"]
 
 
 def bounds(model: Model, name: str) -> tuple[float, float]:
     """Return the interval that a coordinate can never leave."""
-    limits = [move.within or (-math.inf, math.inf) for move in model.moves if move.name == name]
-    if not limits:
-        limits = [support(model.initial[name])]
-    return float(min(low for low, _ in limits)), float(max(high for _, high in limits))
+    return coordinates(model)[name].bounds
 
 
 def can_move(model: Model, name: str) -> bool:
     """Tell whether an axis's window is free to follow the state."""
-    moves = [move for move in model.moves if move.name == name]
-    return bool(moves) and all(move.within is None and move.transition is None for move in moves)
+    is_moved = any(name in names_in(move.name) for move in model.moves)
+    is_mirrored = any(move.name == name and move.within for move in model.moves)
+    return is_moved and not is_mirrored and bounds(model, name) == (-math.inf, math.inf)
 
 
 def lay_out(model: Model, grid: Grid) -> list[Axis]:
@@ -161,23 +167,32 @@ def lay_out(model: Model, grid: Grid) -> list[Axis]:
         raise TypeError(
             f"grid must be a Grid, not {grid!r}. Write Grid(x=(-6, 6, 400)), or use auto_grid."
         )
-    if set(grid.axes) != set(continuous_names(model)):
+    if set(grid.axes) != set(spanned_names(model)):
         raise ValueError(
-            f"The grid has axes {list(grid.axes)}, but the model's continuous coordinates are "
-            f"{continuous_names(model)}. Give the grid one axis for each, under the same name."
-            " A discrete coordinate needs none."
+            f"The grid has axes {list(grid.axes)}, but the model needs {spanned_names(model)}. "
+            "Give the grid one axis for each coordinate, under the same name. A Categorical "
+            "coordinate needs none."
         )
-    moved = list(dict.fromkeys(move.name for move in model.moves))
-    constant = [name for name in model.initial if name not in moved]
-    return [_axis(model, grid, name) for name in constant + moved]
+    moved = list(dict.fromkeys(name for move in model.moves for name in names_in(move.name)))
+    constant = [name for name in model.names if name not in moved]
+    return [_axis(model, grid, coordinates(model)[name]) for name in constant + moved]
 
 
-def _axis(model: Model, grid: Grid, name: str) -> Axis:
-    law = model.initial[name]
-    if isinstance(law, Categorical):
-        labels = len(law.labels)
-        return Axis(name, -0.5, labels - 0.5, labels, walls=(True, True), discrete=True)
+def _axis(model: Model, grid: Grid, coordinate: Coordinate) -> Axis:
+    name, (least, most) = coordinate.name, coordinate.bounds
+    if coordinate.kind == "label":
+        return Axis(name, -0.5, most + 0.5, int(most) + 1, walls=(True, True), discrete=True)
+    picked = isinstance(grid.moving, tuple) and name in grid.moving
+    if picked and not can_move(model, name):
+        raise ValueError(f"Axis {name!r} is constant or has bounds, so leave it out of moving=.")
+    moving = picked or (grid.moving is True and can_move(model, name))
     low, high, cells = grid.axes[name]
+    if coordinate.kind == "whole":
+        first, last = math.ceil(max(low, least)), math.floor(min(high, most))
+        if first > last:
+            raise ValueError(f"{name!r} counts, but can take no value from {low:g} to {high:g}.")
+        walls = first <= least, last >= most
+        return Axis(name, first - 0.5, last + 0.5, last - first + 1, walls, moving, discrete=True)
     slack = 1e-6 * (high - low) / cells
     for move in model.moves:
         mirrors = move.within if move.name == name else None
@@ -186,10 +201,5 @@ def _axis(model: Model, grid: Grid, name: str) -> Axis:
                 f"Axis {name!r} spans ({low}, {high}), but {move} keeps it within {mirrors}. "
                 "Put the grid's edges on those bounds."
             )
-    picked = isinstance(grid.moving, tuple) and name in grid.moving
-    if picked and not can_move(model, name):
-        raise ValueError(f"Axis {name!r} is constant or has within=, so leave it out of moving=.")
-    least, most = bounds(model, name)
-    walls = (low <= least + slack, high >= most - slack)
-    moving = picked or (grid.moving is True and can_move(model, name))
+    walls = low <= least + slack, high >= most - slack
     return Axis(name, low, high, cells, walls, moving)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..model import Model
 from ..observations import as_observations
-from .axes import Axis, Grid, bounds
-from .recursion import Recursion
-from .watch import watched_loglik
+from .axes import Axis, Grid, bounds, with_axes
+from .chain import Chain
+from .running import quiet_loglik
 
 
 def finer(grid: Grid, axis: Axis) -> Grid:
     """Return the grid with each cell of one axis cut in two."""
-    return grid._with(**{axis.name: (axis.low, axis.high, 2 * axis.cells)})
+    return with_axes(grid, {axis.name: (axis.low, axis.high, 2 * axis.cells)})
 
 
 def wider(model: Model, grid: Grid, axis: Axis, sides: tuple[int, int] = (1, 1)) -> Grid:
@@ -26,7 +26,7 @@ def wider(model: Model, grid: Grid, axis: Axis, sides: tuple[int, int] = (1, 1))
     )
     below, above = (int(min(max(cells + 1e-6, 0), (axis.cells + 1) // 2)) for cells in room)
     span = axis.low - below * axis.dx, axis.high + above * axis.dx, axis.cells + below + above
-    return grid._with(**{axis.name: span})
+    return with_axes(grid, {axis.name: span})
 
 
 def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
@@ -47,11 +47,6 @@ def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
         halved. ``wider`` is the change when its width is doubled with the same cells, short of any
         bound of the model. Either is ``inf`` if one of the two grids cannot hold the data at all.
 
-    Notes
-    -----
-    Halving a velocity's cells takes its midpoints off the lattice of a position that it shifts,
-    which adds an error of its own. Then the ``finer`` entry overstates the given grid's error.
-
     Examples
     --------
     >>> import ngf_tutorial as ngf
@@ -62,11 +57,15 @@ def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
     x     0.019    0.0
     """
     data = as_observations(y)
-    axes = {axis.name: axis for axis in Recursion(model, data, grid).axes}
-    base = watched_loglik(model, data, grid, quiet=True)
+    axes = {axis.name: axis for axis in Chain(model, data, grid).axes}
+    base = quiet_loglik(Chain(model, data, grid, keeps_predictions=False))
 
     def change(trial: Grid) -> float:
-        value = base if trial == grid else watched_loglik(model, data, trial, quiet=True)
+        value = (
+            base
+            if trial == grid
+            else quiet_loglik(Chain(model, data, trial, keeps_predictions=False))
+        )
         return value - base if math.isfinite(value + base) else math.inf
 
     rows = [

@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..model import Model
 from ..observations import as_observations
 from .auto import auto_grid
 from .axes import Grid
-from .recursion import Recursion, Step, marginals_of
-from .results import GridResult, Recorder
-from .watch import watched_loglik, watching
+from .chain import Chain
+from .results import GridResult
+from .running import Observer, Recorder, Smoother, quiet_loglik, run
+from .watch import Watch
 
 
 def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
@@ -42,7 +41,9 @@ def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
     >>> round(ngf.grid_loglik(model, y, ngf.Grid(x=(-8, 8, 200))), 6)
     -756.16796
     """
-    return watched_loglik(model, as_observations(y), grid)
+    chain = Chain(model, as_observations(y), grid, keeps_predictions=False)
+    with Watch(chain) as watch:
+        return quiet_loglik(chain, watch)
 
 
 def grid_filter(
@@ -86,7 +87,7 @@ def grid_filter(
     >>> result.filtered["x"].mean.round(4)
     array([1.3333])
     """
-    return _run(prepare(model, y, grid), joint, at, smooth=False)
+    return _result(prepare(model, y, grid), joint, at, smooth=False)
 
 
 def grid_smoother(
@@ -120,44 +121,28 @@ def grid_smoother(
     >>> x.quantile(0.5)[[200, 300]].round()
     array([ 1., -1.])
     """
-    return _run(prepare(model, y, grid), joint, at, smooth=True)
+    return _result(prepare(model, y, grid), joint, at, smooth=True)
 
 
-def prepare(model: Model, y: Any, grid: Grid | None) -> Recursion:
-    """Check the arguments, and choose a grid if there is none."""
+def prepare(model: Model, y: Any, grid: Grid | None) -> Watch:
+    """Check the arguments, choose a grid if there is none, and set a watch on its chain."""
     data = as_observations(y)
     if grid is None:
-        return Recursion(model, data, auto_grid(model, data), is_tested=True)
-    return Recursion(model, data, grid)
+        return Watch(Chain(model, data, auto_grid(model, data)), is_tested=True)
+    return Watch(Chain(model, data, grid))
 
 
-def _run(
-    recursion: Recursion, joint: Sequence[str] | None, at: Iterable[int] | None, *, smooth: bool
+def _result(
+    watch: Watch, joint: Sequence[str] | None, at: Iterable[int] | None, *, smooth: bool
 ) -> GridResult:
-    at = list(at) if isinstance(at, Iterator) else at
-    predicted, filtered = Recorder(recursion, joint, at), Recorder(recursion, joint, at)
-    smoothed = Recorder(recursion, joint, at) if smooth else None
-    terms = np.zeros(len(recursion.data))
-
-    with watching(recursion) as watch:
-
-        def forward() -> Iterator[Step]:
-            for step in watch.forward():
-                terms[step.n - 1] = step.loglik
-                predicted.add(step, step.predicted, marginals_of(step.predicted), has_lost=True)
-                filtered.add(step, step.filtered, step.marginals, has_lost=not step.observed)
-                yield step
-
-        if smoothed is None:
-            for _ in forward():
-                pass
-        else:
-            backward = recursion.smooth(recursion.backward(forward()))
-            for step, mass in watch.progress(backward, "smoothing"):
-                marginals, is_forecast = marginals_of(mass), mass is step.predicted
-                watch.inspect(step, marginals)
-                smoothed.add(step, mass, marginals, has_lost=is_forecast)
-
-        stages = predicted.finish(), filtered.finish(), smoothed.finish() if smoothed else None
-    loc = {axis.name: filtered.loc[:, a] for a, axis in enumerate(recursion.axes)}
-    return GridResult(recursion.data.index, terms, *stages, recursion.grid, loc)
+    chain, at = watch.chain, list(at) if isinstance(at, Iterator) else at
+    predicted = Recorder(chain, "predicted", joint, at)
+    filtered = Recorder(chain, "filtered", joint, at)
+    smoothed = Recorder(chain, "smoothed", joint, at) if smooth else None
+    backward: list[Observer]
+    backward = [] if smoothed is None else [Smoother(chain), smoothed, watch.smoothed]
+    with watch:
+        run(chain, predicted, filtered, watch, backward=backward)
+    stages = predicted.finish(), filtered.finish(), smoothed.finish() if smoothed else None
+    loc = {axis.name: filtered.loc[:, a] for a, axis in enumerate(chain.axes)}
+    return GridResult(chain.data.index, filtered.loglik, *stages, chain.grid, loc)

@@ -1,11 +1,11 @@
-"""The inner loops of the recursion, compiled by numba.
+"""The recursion's sums, compiled by numba.
 
 They see a density as a stack of *lines*, one for each cell of the axes stored before the one they
 work along. Every sum is of positive terms, so a probability of 1e-200 comes out with as many
 correct digits as one of 0.5. Results go into ``out``, because fresh memory costs as much as a pass.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,99 @@ from .._support.compiled import compiled
 from ..laws import Array
 
 TINY = 1e-300  # Smaller masses are dropped: numbers near underflow are imprecise and very slow.
+OUTLIER = 1e-30  # With r at most 1, a C_n below this would cost f too many of its small values.
 PAD = 3  # The zeros at each end of a kernel, which let convolve overrun its band.
+
+
+class Table(NamedTuple):
+    """One transition for the whole of a small grid."""
+
+    weights: Array  # one kernel, as convolve takes it; or else a row for each source cell
+    bands: Array  # the first and last non-zero offsets of each row
+    floor: float  # added to every prediction: zero, except to find out what underflow cost
+
+
+@compiled
+def filter_block(
+    last: Array, T: Table, r: Array, observed: Array, p: Array, f: Array, C: Array
+) -> int:
+    """Run the filter over the rows of r, filling p, f and C. Return how many steps were done.
+
+    It stops short at an outlier, which needs r in other units.
+    """
+    for n in range(len(r)):
+        spread(T, last, p[n])
+        C[n] = normaliser(r[n], p[n]) if observed[n] else 1.0
+        if C[n] < OUTLIER:
+            return n
+        weigh(r[n], p[n], C[n], f[n])
+        last = f[n]
+    return len(r)
+
+
+@compiled
+def smooth_block(T_transposed: Table, p: Array, f: Array, s: Array) -> None:
+    """Run the smoother: given the last row of s, fill the others."""
+    ratio = np.empty(s.shape[1])
+    for n in range(len(s) - 2, -1, -1):
+        divide(s[n + 1], p[n + 1], ratio)
+        spread(T_transposed, ratio, s[n])
+        for i in range(len(ratio)):
+            s[n, i] *= f[n, i]
+
+
+@compiled
+def normaliser(r: Array, p: Array) -> float:
+    """Return C = Σ_i r[i] p[i]."""
+    C = 0.0
+    for i in range(len(p)):
+        C += r[i] * p[i]
+    return C
+
+
+@compiled
+def weigh(r: Array, p: Array, C: float, out: Array) -> None:
+    """Compute f[i] = r[i] p[i] / C."""
+    scale = 1 / C
+    for i in range(len(p)):
+        f = r[i] * scale * p[i]
+        out[i] = f if min(f, p[i]) > TINY else 0.0
+
+
+@compiled
+def divide(s: Array, p: Array, out: Array) -> None:
+    """Compute s[i] / p[i], with 0/0 = 0: a cell that was impossible stays impossible."""
+    for i in range(len(s)):
+        out[i] = s[i] / p[i] if p[i] > TINY else 0.0
+
+
+@compiled
+def spread(T: Table, f: Array, p: Array) -> None:
+    """Compute the prediction p from f."""
+    if T.weights.shape[0] != T.weights.shape[1]:
+        convolve(f.reshape(1, -1), T.weights, T.bands, np.zeros(1, np.intp), p.reshape(1, -1))
+    else:
+        multiply(f, T.weights, T.bands, p)
+    for i in range(len(p) if T.floor else 0):
+        p[i] += T.floor
+
+
+@compiled
+def multiply(f: Array, T: Array, bands: Array, out: Array) -> None:
+    """Compute p[i] = Σ_j f[j] T[j, i], within each row's band, four rows to a pass over p."""
+    k = len(f)
+    for i in range(k):
+        out[i] = 0.0
+    for j in range(0, k - 3, 4):
+        start, stop = k, 0
+        for row in range(j, j + 4):
+            start, stop = min(start, row + bands[row, 0]), max(stop, row + bands[row, 1] + 1)
+        f0, f1, f2, f3 = f[j], f[j + 1], f[j + 2], f[j + 3]
+        for i in range(np.uint64(start), np.uint64(stop)):
+            out[i] += f0 * T[j, i] + f1 * T[j + 1, i] + f2 * T[j + 2, i] + f3 * T[j + 3, i]
+    for j in range(k - k % 4, k):
+        for i in range(k):
+            out[i] += f[j] * T[j, i]
 
 
 @compiled
@@ -63,73 +155,16 @@ def add_shifted(
 
 
 @compiled
-def bayes_update(
-    predicted: Array, log_likelihood: Array, row_of_line: Array, least: float, out: Array
-) -> tuple[float, float]:
-    """Compute f[i] = r[i] p[i] / C, where C = Σ_i r[i] p[i]. Lines may share a row r.
-
-    So that r cannot underflow everywhere, it is divided by its peak. Return the logarithm of that
-    peak, and C for the scaled r. Unless C exceeds ``least``, nothing is written.
-    """
-    lines, k = predicted.shape
-    peak, likelihood = -1e308, np.empty(log_likelihood.shape)
-    for value in log_likelihood.flat:
-        peak = max(peak, value)
-    for row in range(len(likelihood)):
-        for i in range(k):
-            likelihood[row, i] = math.exp(log_likelihood[row, i] - peak)
-    total = 0.0
-    for line in range(lines):
-        row = row_of_line[line]
-        for i in range(k):
-            total += likelihood[row, i] * predicted[line, i]
-    scale = 1 / max(total, TINY)
-    for line in range(lines if total > least else 0):
-        row = row_of_line[line]
-        for i in range(k):
-            p = predicted[line, i]
-            f = likelihood[row, i] * scale * p
-            out[line, i] = f if min(f, p) > TINY else 0.0
-    return peak, total
+def normaliser_of_lines(r: Array, row_of_line: Array, p: Array) -> float:
+    """Return C for a density of many lines, which may share rows of r."""
+    C = 0.0
+    for line in range(len(p)):
+        C += normaliser(r[row_of_line[line]], p[line])
+    return C
 
 
 @compiled
-def ratio(smoothed: Array, predicted: Array, out: Array) -> None:
-    """Compute s[i] / p[i], with 0/0 = 0: a cell that was impossible stays impossible."""
-    for i in range(len(smoothed)):
-        out[i] = smoothed[i] / predicted[i] if predicted[i] > TINY else 0.0
-
-
-@compiled
-def line_and_column_sums(mass: Array) -> tuple[Array, Array]:
-    """Return the sums along both axes of a table, in one pass over it."""
-    lines, k = mass.shape
-    line_sums, column_sums = np.empty(lines), np.zeros(k)
-    for line in range(lines):
-        total = 0.0
-        for i in range(k):
-            total += mass[line, i]
-            column_sums[i] += mass[line, i]
-        line_sums[line] = total
-    return line_sums, column_sums
-
-
-@compiled
-def outline(marginal: Array) -> tuple[float, float, float, float]:
-    """Return a marginal's mean and sd in cells, and the shares that seem cut off at its two ends.
-
-    Each end is continued as a geometric series, for at most a quarter of the axis.
-    """
-    k = len(marginal)
-    total = first = second = 0.0
-    for i in range(k):
-        total += marginal[i]
-        first += i * marginal[i]
-        second += i * i * marginal[i]
-    total = max(total, TINY)
-    mean = first / total
-    sd = max(second / total - mean * mean, 0.0) ** 0.5
-    low, high = marginal[0], marginal[-1]
-    below = low * (low / max(marginal[1 % k] - low, 4 * low / k, TINY))
-    above = high * (high / max(marginal[-2 % k] - high, 4 * high / k, TINY))
-    return mean, sd, below / total, above / total
+def weigh_lines(r: Array, row_of_line: Array, p: Array, C: float, out: Array) -> None:
+    """Compute f for a density of many lines."""
+    for line in range(len(p)):
+        weigh(r[row_of_line[line]], p[line], C, out[line])

@@ -13,9 +13,12 @@ from .._support.arguments import generator, whole_number
 from ..laws import Array, Seed
 from ..model import Model
 from .axes import Grid
+from .chain import Chain, Step
+from .chain.joint import Joint
+from .chain.operators import AxisOperator, Operator
+from .chain.shift import Shift
 from .filters import prepare
-from .recursion import Recursion, Step
-from .watch import watching
+from .running import Block, run
 
 
 def sample_paths(
@@ -49,45 +52,87 @@ def sample_paths(
     [1899]
     """
     paths, rng = whole_number(paths, "paths"), generator(seed)
-    recursion = prepare(model, y, grid)
-    axes, steps = recursion.axes, len(recursion.data)
-    recursion.reserve(
-        6 + len(model.moves), 8 * paths * (steps * len(axes) + 4 * max(recursion.shape))
-    )
-    values = [np.empty((steps, paths), int if axis.discrete else float) for axis in axes]
-    with watching(recursion) as watch:
-        cells: list[Array] = []
-        later: Step | None = None
-        for step in watch.progress(recursion.backward(watch.forward()), "sampling"):
-            if later is None:
+    watch = prepare(model, y, grid)
+    chain, sampler = watch.chain, _Sampler(watch.chain, paths, rng)
+    with watch:
+        run(chain, watch, backward=[sampler])
+    tables = {axis.name: table for axis, table in zip(chain.axes, sampler.values, strict=True)}
+    return {name: pd.DataFrame(tables[name], chain.data.index) for name in model.names}
+
+
+class _Sampler:
+    """An observer of the way back. A path now in cell i came from j with chance ∝ f_j q_{ij}."""
+
+    def __init__(self, chain: Chain, paths: int, rng: np.random.Generator) -> None:
+        self.chain, self.paths, self.rng = chain, paths, rng
+        steps, axes = len(chain.data), chain.axes
+        chain.reserve(6 + len(chain.moves), 8 * paths * (steps * len(axes) + 4 * max(chain.shape)))
+        self.values = [np.empty((steps, paths), int if axis.discrete else float) for axis in axes]
+        self.cells: list[Array] = []
+        # Where in its cell each path lies, so that fractions of a cell add up and are not lost.
+        self.offsets = np.zeros((len(axes), paths))
+        self.later: Step | None = None
+
+    def __call__(self, block: Block) -> None:
+        for i in reversed(range(len(block))):
+            step = block.step(i)
+            if self.later is None:
                 chances = step.filtered.ravel() / step.filtered.sum()
-                drawn = rng.choice(chances.size, paths, p=chances)
-                cells = list(np.unravel_index(drawn, recursion.shape))
+                drawn = self.rng.choice(chances.size, self.paths, p=chances)
+                self.cells = list(np.unravel_index(drawn, self.chain.shape))
             else:
-                _step_back(recursion, step, later, cells, rng)
-            for table, axis, cell, loc in zip(values, axes, cells, step.loc, strict=True):
-                table[step.n - 1] = axis.points(loc)[cell]
-            later = step
-    tables = {axis.name: table for axis, table in zip(axes, values, strict=True)}
-    return {name: pd.DataFrame(tables[name], recursion.data.index) for name in model.initial}
+                self._step_back(step.filtered, self.later)
+            for a, axis in enumerate(self.chain.axes):
+                self.values[a][step.n - 1] = axis.points(step.window.loc[a])[self.cells[a]]
+            self.later = step
 
+    def _step_back(self, f: Array, later: Step) -> None:
+        operators = [operator for T in later.transitions for operator in T.operators()]
+        before = [f]
+        for operator in operators[:-1]:
+            before.append(operator.apply(before[-1]))
+        for operator, mass in zip(operators[::-1], before[::-1], strict=False):
+            self._undo(operator, mass)
 
-def _step_back(
-    recursion: Recursion, step: Step, later: Step, cells: list[Array], rng: np.random.Generator
-) -> None:
-    """Undo each move in turn: the source j of a path now in cell i has chance ∝ f_j q_{ij}."""
-    operators = [m.operator(*done) for m, done in zip(recursion.moves, later.moves, strict=True)]
-    before = [step.filtered]
-    for operator in operators[:-1]:
-        before.append(operator.apply(before[-1]))
-    for operator, mass in zip(operators[::-1], before[::-1], strict=False):
+    def _undo(self, operator: Operator, mass: Array) -> None:
+        if isinstance(operator, Shift):
+            self._undo_shift(operator, mass)
+            return
         # Many paths share a cell, and so share a row of chances.
-        occupied, row = np.unique(np.ravel_multi_index(cells, mass.shape), return_inverse=True)
+        flat = np.ravel_multi_index(self.cells, mass.shape)
+        occupied, row = np.unique(flat, return_inverse=True)
+        if isinstance(operator, Joint):
+            sources, weights = operator.arrivals(occupied)
+            chosen = self._choose(mass.ravel()[sources] * weights, row)
+            self.cells = list(np.unravel_index(sources[row, chosen], mass.shape))
+            return
+        assert isinstance(operator, AxisOperator)
         ends = list(np.unravel_index(occupied, mass.shape))
         others = tuple(cell for a, cell in enumerate(ends) if a != operator.axis)
         chances = np.moveaxis(mass, operator.axis, -1)[others] * operator.arrivals(ends)
+        self.cells[operator.axis] = self._choose(chances, row)
+
+    def _undo_shift(self, shift: Shift, mass: Array) -> None:
+        """Undo the noise, and then the jump: exactly, unless that leads to an empty cell."""
+        a, arrived = shift.axis, list(self.cells)
+        self._undo(shift.plain, mass)
+        if shift.share.max() < 0.5:  # The noise is wide enough to hide the fraction.
+            return
+        shared, self.cells = self.cells[a], arrived
+        if shift.noise is not None:
+            self._undo(shift.noise, np.maximum(shift.shifted(mass), 1e-290))
+        jumps = np.broadcast_to(shift.jump, mass.shape)[tuple(self.cells)]
+        place = self.cells[a] + self.offsets[a] - jumps
+        self.cells[a] = np.clip(np.rint(place), 0, mass.shape[a] - 1).astype(int)
+        offsets = place - self.cells[a]
+        is_possible = (mass[tuple(self.cells)] > 0) & (np.abs(offsets) <= 0.5)
+        self.cells[a] = np.where(is_possible, self.cells[a], shared)
+        self.offsets[a] = np.where(is_possible, offsets, 0.0)
+
+    def _choose(self, chances: Array, row: Array) -> Array:
+        """Return a column for each path, drawn from its row of chances."""
         cumulative = chances.cumsum(axis=1)
         # Row r is laid out between r and r + 1, so that one search serves all the paths.
-        cumulative = cumulative / cumulative[:, -1:] + np.arange(len(occupied))[:, None]
-        found = np.searchsorted(cumulative.ravel(), row + rng.uniform(1e-9, 1 - 1e-9, len(row)))
-        cells[operator.axis] = found % operator.cells
+        cumulative = cumulative / cumulative[:, -1:] + np.arange(len(chances))[:, None]
+        points = row + self.rng.uniform(1e-9, 1 - 1e-9, len(row))
+        return np.searchsorted(cumulative.ravel(), points) % chances.shape[1]

@@ -1,85 +1,30 @@
-"""The law of an observation before it is seen: the basis of forecasts and of diagnostics.
+"""Forecasts, and the transforms that check one-step forecasts against the data."""
 
-It is a mixture, p(y_n | Y_{1:n−1}) = Σ_i p_i r(y_n | x_i), over the predicted masses p_i.
-"""
-
-import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._support.arguments import generator, whole_number
-from ..laws import Angle, AnyLaw, Array, Normal, Seed, is_discrete, support, wrap
-from ..laws.quantiles import quantile_of
-from ..model import Model, _not_finite, log_density
-from ..observations import as_observations
-from ..results import Marginal, Marginals
+from .._support.memory import require_memory
+from ..kalman import GaussianMarginal, LinearGaussian, kalman_filter
+from ..laws import Array, Seed, below, is_discrete
+from ..model import Model, check_model
+from ..model.calls import law_shape, observation_laws, observed_columns, score
+from ..model.scene import Scene
+from ..observations import Observations, as_observations
+from ..results import Marginals
+from . import ahead
 from .axes import Grid
+from .blend import Blend, ObservationMarginal, lost_at_edges
+from .chain import Chain
 from .filters import prepare
-from .operators import sum_to
-from .recursion import Step, marginals_of, update
-from .results import GridMarginals, Recorder
-from .watch import watching
+from .results import GridMarginals
+from .running import Block, Recorder, run
 
-
-def lost_at_edges(step: Step) -> Array:
-    """Return the mass that left the grid, placed in the end cells: the nearest that we can get."""
-    mass = np.zeros_like(step.predicted)
-    total = max(step.predicted.sum(), 1e-300)
-    for a, (below, above) in enumerate(step.lost):
-        others = step.predicted.sum(axis=a) / total
-        ends = np.moveaxis(mass, a, 0)
-        ends[0] += below * others
-        ends[-1] += above * others
-    return mass
-
-
-class Mixture:
-    """The predictive law of one column of y at one time."""
-
-    def __init__(self, law: AnyLaw, shape: tuple[int, ...], mass: Array, lost: Array) -> None:
-        shape = shape if len(shape) == mass.ndim else (1,) * mass.ndim
-        self.mass, self.lost = sum_to(mass, shape), sum_to(lost, shape)
-        if isinstance(law, Angle):  # Measure from the average direction, so that ±π is no seam.
-            centre = np.angle(np.sum(self.mass * np.exp(1j * law.mean())))
-            law = Normal(mean=centre + wrap(law.mean() - centre), var=law.var())
-        self.law = law
-        weights = self.mass / self.mass.sum()
-        self.mean = float(np.sum(weights * law.mean()))
-        self.sd = math.sqrt(np.sum(weights * (law.var() + (law.mean() - self.mean) ** 2)))
-        if np.isinf(law.var()).any():
-            self.sd = math.inf
-
-    def cdf(self, y: float) -> float:
-        """Return P(Y ≤ y)."""
-        return float(np.sum((self.mass + self.lost) * self.law.cdf(y)))
-
-    @cached_property
-    def lost_below(self) -> float:
-        """The part of the mass off the grid that would give an observation under the median."""
-        return float(np.sum(self.lost * self.law.cdf(quantile_of(self.cdf, 0.5))))
-
-    def quantile(self, p: float) -> float:
-        """Return a quantile, or the end of the law's range if it depends on states off the grid."""
-        least, most = support(self.law)
-        if p < self.lost_below:
-            return float(np.min(least))
-        if 1 - p < self.lost.sum() - self.lost_below:
-            return float(np.max(most))
-        return quantile_of(self.cdf, p)
-
-
-@dataclass(repr=False, eq=False)
-class ObservationMarginal(Marginal):
-    """The forecast of one column of y. A quantile that depends on states off the grid is ±inf."""
-
-    _mixtures: list[Mixture]
-
-    def _quantile(self, p: float) -> Array:
-        return np.array([mixture.quantile(p) for mixture in self._mixtures])
+Mixture = Blend  # the name in pickled forecasts of version 0.1.0
+BYTES_PER_STEP = 2000  # about the least that one step of a forecast takes
 
 
 @dataclass(repr=False, eq=False)
@@ -93,15 +38,15 @@ class Forecast:
     ----------
     index : pandas.Index
         The future times, continuing the data's index.
-    states : GridMarginals
+    states : Marginals
         p(x_{N+h} | Y_{1:N}), by coordinate name.
     observations : Marginals
         p(y_{N+h} | Y_{1:N}), by column name: the data's own, or "y" ("y1", "y2", … for several).
     """
 
     index: pd.Index
-    states: GridMarginals
-    observations: Marginals[ObservationMarginal]
+    states: Marginals[Any]
+    observations: Marginals[Any]
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return the observations' mean, sd, median and interval, with a row for each time."""
@@ -115,17 +60,25 @@ class Forecast:
         )
 
 
-def forecast(model: Model, y: Any, grid: Grid | None = None, *, steps: int) -> Forecast:
+def forecast(
+    model: Model | LinearGaussian, y: Any, grid: Grid | None = None, *, steps: int, seed: Seed = 0
+) -> Forecast:
     """Predict the state and the observations beyond the end of the data.
+
+    A model's ``inputs`` must have rows for the steps ahead. With a ``past``, the first step is
+    exact, and later ones come from 20,000 simulated paths.
 
     Parameters
     ----------
-    model : Model
+    model : Model or LinearGaussian
+        A ``LinearGaussian`` is forecast exactly, and needs no grid.
     y : array-like, shape (N,) or (N, columns)
     grid : Grid, optional
         It must be wide enough for the forecasts too. By default :func:`auto_grid` chooses one.
     steps : int
         How far ahead to look.
+    seed : int or numpy.random.Generator, default 0
+        For the paths of a model with a ``past``.
 
     Returns
     -------
@@ -141,27 +94,88 @@ def forecast(model: Model, y: Any, grid: Grid | None = None, *, steps: int) -> F
     1971  798.0  144.0   798.0  517.0  1080.0
     1972  798.0  149.0   798.0  507.0  1090.0
     """
-    past = as_observations(y)
-    recursion = prepare(model, past.extended(whole_number(steps, "steps")), grid)
-    states, index = Recorder(recursion, None, None), recursion.data.index[len(past) :]
-    mixtures: dict[str, list[Mixture]] = {name: [] for name in past.columns}
-    with watching(recursion) as watch:
-        for step in watch.forward():
-            if step.n > len(past):
-                states.add(step, step.predicted, marginals_of(step.predicted), has_lost=True)
-                state, lost = recursion.state(step.loc), lost_at_edges(step)
-                laws = model._observation_laws(state, step.n, len(past.columns))
-                for column, law in zip(mixtures.values(), laws, strict=True):
-                    probe = np.asarray(law.cdf(0.0))
-                    state._check_shape(probe.shape, "The observation law", step.n)
-                    if np.isnan(probe).any():
-                        raise _not_finite("The observation law", step.n)
-                    column.append(Mixture(law, probe.shape, step.predicted, lost))
+    data, steps, rng = as_observations(y), whole_number(steps, "steps"), generator(seed)
+    require_memory(BYTES_PER_STEP * steps, f"A forecast of {steps:,} steps", "Ask for fewer.")
+    if isinstance(model, LinearGaussian):
+        if grid is not None:
+            raise TypeError("A LinearGaussian is forecast exactly, so leave out the grid.")
+        return _linear_forecast(model, data.extended(steps), len(data))
+    check_model(model)
+    whole = model.table.extend(data, steps)
+    index = whole.index[len(data) :]
+    on_grid = whole if model.past is None else model.table.extend(data, 1)
+    inputs = model.table.matched_to(whole)
+
+    watch = prepare(model, on_grid, grid)
+    chain = watch.chain
+    recorder, future = Recorder(chain, "predicted"), _Future(chain, len(data))
+    with watch:
+        run(chain, recorder, future, watch)
+    states = recorder.finish(skip=len(data))
+    if len(on_grid) < len(whole):
+        _simulate_the_rest(future, states, inputs, index, rng)
+
     observations: Marginals[ObservationMarginal] = Marginals()
-    for name, column in mixtures.items():
-        mean, sd = np.array([(mixture.mean, mixture.sd) for mixture in column]).T
-        observations[name] = ObservationMarginal(name, index, mean, sd, column)
-    return Forecast(index, states.finish(skip=len(past)), observations)
+    for name, column in zip(data.columns, zip(*future.blends, strict=True), strict=True):
+        mean, sd = np.array([(blend.mean, blend.sd) for blend in column]).T
+        observations[name] = ObservationMarginal(name, index, mean, sd, list(column))
+    return Forecast(index, states, observations)
+
+
+class _Future:
+    """An observer that keeps the predictive laws of the steps after some time."""
+
+    def __init__(self, chain: Chain, after: int) -> None:
+        self.chain, self.after = chain, after
+        self.blends: list[list[Blend]] = []
+
+    def __call__(self, block: Block) -> None:
+        for i in range(max(self.after + 1 - block.first, 0), len(block)):
+            step = block.step(i)
+            self.scene = self.chain.scene(step.n, step.window.loc)
+            lost = lost_at_edges(step.predicted, step.window.lost)
+            laws = observation_laws(self.chain.model, self.scene, len(self.chain.data.columns))
+            self.add(laws, self.scene, step.predicted, lost)
+            self.mass = step.predicted + lost
+
+    def add(self, laws: list[Any], scene: Scene, mass: Array, lost: Array) -> None:
+        shapes = [law_shape(law, scene, "The observation law") for law in laws]
+        self.blends.append([Blend(*pair, mass, lost) for pair in zip(laws, shapes, strict=True)])
+
+
+def _simulate_the_rest(
+    future: _Future,
+    states: GridMarginals,
+    inputs: dict[str, Array],
+    index: pd.Index,
+    rng: np.random.Generator,
+) -> None:
+    """Add the second and later steps of a model with a past."""
+    chain, until = future.chain, future.after + len(index)
+    size = 8 * ahead.PATHS * len(index) * (3 * len(chain.axes) + 5 * len(chain.data.columns))
+    require_memory(size, f"A forecast of {len(index):,} steps", "Ask for fewer.")
+    start = ahead.paths_from(future.scene, future.mass, rng)
+    weights, drawn = np.full(ahead.PATHS, 1 / ahead.PATHS), []
+    for paths, laws in ahead.simulate_ahead(chain.model, start, inputs, until, rng):
+        future.add(laws, paths, weights, 0 * weights)
+        drawn.append(paths.coordinates)
+    for axis in chain.axes:
+        draws = np.array([coordinates[axis.name] for coordinates in drawn])
+        states[axis.name] = ahead.followed_by_draws(states[axis.name], axis, draws, index)
+
+
+def _linear_forecast(model: LinearGaussian, whole: Observations, after: int) -> Forecast:
+    """The Kalman filter predicts through missing values, and that is a forecast."""
+    result, index = kalman_filter(model, whole), whole.index[after:]
+    states: Marginals[GaussianMarginal] = Marginals()
+    for name, x in result.predicted.items():
+        states[name] = replace(x, index=index, mean=x.mean[after:], sd=x.sd[after:])
+    means = (model.H @ result.predicted.means[..., None])[after:, :, 0]
+    sds = np.sqrt(np.diagonal(result.innovation_covariances[after:], axis1=1, axis2=2))
+    observations: Marginals[GaussianMarginal] = Marginals()
+    for name, mean, sd in zip(whole.columns, means.T, sds.T, strict=True):
+        observations[name] = GaussianMarginal(name, index, mean, sd)
+    return Forecast(index, states, observations)
 
 
 def pit(
@@ -180,7 +194,7 @@ def pit(
     grid : Grid, optional
         By default :func:`auto_grid` chooses one.
     seed : int or numpy.random.Generator, default 0
-        For counts, u_n is drawn uniformly between P(Y_n < y_n) and P(Y_n ≤ y_n).
+        For counts and other atoms, u_n is drawn uniformly between P(Y_n < y_n) and P(Y_n ≤ y_n).
 
     Returns
     -------
@@ -194,21 +208,36 @@ def pit(
     >>> ngf.pit(ngf.examples.trend(tau2=1), [0.0, None, 9.0]).round(3).tolist()
     [0.5, nan, 1.0]
     """
-    recursion, rng = prepare(model, y, grid), generator(seed)
-    data = recursion.data
+    watch, rng = prepare(model, y, grid), generator(seed)
+    chain, data = watch.chain, watch.chain.data
     transforms = np.full(data.values.shape, np.nan)
-    with watching(recursion) as watch:
-        for step in watch.forward():
-            state, mass = recursion.state(step.loc), step.predicted + lost_at_edges(step)
-            laws = model._observation_laws(state, step.n, len(data.columns))
-            for column, (law, value) in enumerate(zip(laws, data.values[step.n - 1], strict=True)):
-                if np.isnan(value):
-                    continue
-                below = law.cdf(value)
-                if is_discrete(law):
-                    below = below - rng.random() * (below - law.cdf(value - 1))
-                transforms[step.n - 1, column] = np.sum(mass * below) / mass.sum()
-                if column + 1 < len(laws):
-                    mass = update(mass, log_density(law, value, state, step.n))[0]
+
+    def transform(block: Block) -> None:
+        for step in map(block.step, range(len(block))):
+            scene, row = chain.scene(step.n, step.window.loc), data.values[step.n - 1]
+            mass = step.predicted + lost_at_edges(step.predicted, step.window.lost)
+            for column, law, value in observed_columns(model, scene, row.tolist()):
+                transforms[step.n - 1, column] = _transform(law, value, mass, rng)
+                if column + 1 < len(row):
+                    mass = _given(mass, score(law, value, scene))
+
+    with watch:
+        run(chain, transform, watch)
     table = pd.DataFrame(np.clip(transforms, 1e-300, 1 - 2**-53), data.index, list(data.columns))
     return table if len(data.columns) > 1 else table[data.columns[0]]
+
+
+def _transform(law: Any, value: float, mass: Array, rng: np.random.Generator) -> float:
+    """Return P(Y ≤ y), less a random part of the chance of y itself."""
+    chance = law.cdf(value)
+    atom = chance - below(law, value)
+    if is_discrete(law) or np.any(atom):
+        chance = chance - rng.random() * atom
+    return float(np.sum(mass * chance) / mass.sum())
+
+
+def _given(mass: Array, log_likelihood: Array) -> Array:
+    """Return masses in proportion to the posterior after one column."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(mass) + log_likelihood
+    return np.exp(logs - logs.max())

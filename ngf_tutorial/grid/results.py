@@ -1,17 +1,13 @@
-"""What the grid filter returns, and the recorder that collects it step by step."""
+"""What the grid filter returns."""
 
-import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from .._support.arguments import whole_number
 from ..laws import Array
 from ..results import Marginal, Marginals, Result
 from .axes import Axis, Grid
-from .operators import sum_to
-from .recursion import Recursion, Step
 
 
 @dataclass(repr=False, eq=False)
@@ -68,9 +64,14 @@ class JointDensity:
         return f"<JointDensity of {' and '.join(self.names)} on {self.density.shape} cells>"
 
 
-class _Joints(dict[int, JointDensity]):
+class Joints(dict[int, JointDensity]):
+    """The joint densities that were kept, by time."""
+
     def __missing__(self, n: int) -> JointDensity:
         raise KeyError(f"No joint density was kept for n = {n}. Ask with joint=(a, b), at=[{n}].")
+
+
+_Joints = Joints  # the name in pickled results of version 0.1.0
 
 
 class GridMarginals(Marginals[GridMarginal]):
@@ -101,82 +102,17 @@ class GridResult(Result[GridMarginals]):
     loc: dict[str, Array]
 
 
-class Recorder:
-    """Collects the marginals of one stage (predicted, filtered or smoothed)."""
-
-    def __init__(
-        self, recursion: Recursion, joint: Sequence[str] | None, at: Iterable[int] | None
-    ) -> None:
-        self.recursion, steps = recursion, len(recursion.data)
-        self.pair = _pair(joint, [axis.name for axis in recursion.axes])
-        self.times = _times(at, steps, wanted=bool(self.pair))
-        joint_cells = len(self.times) * math.prod(recursion.shape[a] for a in self.pair)
-        recursion.reserve(
-            densities=5, extra=3 * 8 * (2 * steps * sum(recursion.shape) + joint_cells)
-        )
-        self.mass = [np.empty((steps, axis.cells)) for axis in recursion.axes]
-        self.loc = np.zeros((steps, len(recursion.axes)), dtype=int)
-        self.lost = np.zeros((steps, len(recursion.axes), 2))
-        self.joint, self.index = _Joints(), recursion.data.index
-
-    def add(self, step: Step, mass: Array, marginals: list[Array], *, has_lost: bool) -> None:
-        """Record one time."""
-        for table, marginal in zip(self.mass, marginals, strict=True):
-            table[step.n - 1] = marginal
-        if self.recursion.any_moving:
-            self.loc[step.n - 1] = step.loc
-        if has_lost:
-            self.lost[step.n - 1] = step.lost
-        if step.n in self.times:
-            self.joint[step.n] = self._joint(step, mass)
-
-    def _joint(self, step: Step, mass: Array) -> JointDensity:
-        first, second = (self.recursion.axes[a] for a in self.pair)
-        kept = sum_to(mass, tuple(k if a in self.pair else 1 for a, k in enumerate(mass.shape)))
-        table = np.moveaxis(kept, self.pair, (0, 1)).reshape(first.cells, second.cells)
-        points = first.points(step.loc[self.pair[0]]), second.points(step.loc[self.pair[1]])
-        return JointDensity((first.name, second.name), points, table / (first.dx * second.dx))
-
-    def finish(self, skip: int = 0) -> GridMarginals:
-        """Return the marginals after the first ``skip`` times, in the model's order."""
-        self.mass = [table[skip:] for table in self.mass]
-        self.loc, self.lost, self.index = self.loc[skip:], self.lost[skip:], self.index[skip:]
-        number = {axis.name: a for a, axis in enumerate(self.recursion.axes)}
-        result = GridMarginals({n: self._marginal(number[n]) for n in self.recursion.model.initial})
-        result.joint = _Joints(sorted(self.joint.items()))
-        return result
-
-    def _marginal(self, a: int) -> GridMarginal:
-        axis, mass, (below, above) = self.recursion.axes[a], self.mass[a], self.lost[:, a].T
-        cell = np.arange(axis.cells) - (axis.cells - 1) / 2
-        with np.errstate(invalid="ignore", divide="ignore"):  # NaN where no mass is left
-            total = mass.sum(axis=1)
-            mean = mass @ cell / total
-            sd = np.sqrt(np.maximum(mass @ cell**2 / total - mean**2, 0)) * axis.dx
-        # Mass that left along another axis is taken to be spread along this one like the rest.
-        mass *= (np.maximum(1 - below - above, 0) / np.maximum(total, 1e-300) / axis.dx)[:, None]
-        mean = (axis.low + axis.high) / 2 + (mean + self.loc[:, a]) * axis.dx
-        points = axis.points(self.loc[:, [a]] if axis.moving else 0)
-        points = np.broadcast_to(points, mass.shape)
-        return GridMarginal(axis.name, self.index, mean, sd, points, mass, below, above, axis)
-
-
-def _pair(joint: Sequence[str] | None, names: list[str]) -> tuple[int, ...]:
-    if joint is None:
-        return ()
-    if isinstance(joint, str) or len(joint) != 2 or len(set(joint) & set(names)) != 2:
-        raise ValueError(f"joint must name two different coordinates of {names}, not {joint!r}.")
-    return tuple(names.index(name) for name in joint)
-
-
-def _times(at: Iterable[int] | None, steps: int, *, wanted: bool) -> set[int]:
-    if at is None:
-        return set(range(1, steps + 1)) if wanted else set()
-    if not wanted:
-        raise ValueError("at= gives the times of joint densities, so it needs joint=(a, b) too.")
-    times = {
-        whole_number(n, "Each time in at=") for n in (at if isinstance(at, Iterable) else [at])
-    }
-    if max(times, default=1) > steps:
-        raise ValueError(f"at= counts steps from 1 to {steps}, so {max(times)} is out of range.")
-    return times
+def marginal_on(axis: Axis, index: pd.Index, mass: Array, loc: Array, lost: Array) -> GridMarginal:
+    """Return a marginal, given a row for each time of masses, window positions and lost masses."""
+    below, above = lost.T
+    cell = np.arange(axis.cells) - (axis.cells - 1) / 2
+    total, first, second = np.stack([cell**0, cell, cell**2]) @ mass.T
+    with np.errstate(invalid="ignore", divide="ignore"):  # NaN where no mass is left
+        mean = first / total
+        sd = np.sqrt(np.maximum(second / total - mean**2, 0)) * axis.dx
+    # Mass that left along another axis is taken to be spread along this one like the rest.
+    on_grid = np.maximum(1 - below - above, 0)
+    mass *= (on_grid / np.maximum(total, 1e-300) / axis.dx)[:, None]
+    mean = (axis.low + axis.high) / 2 + (mean + loc) * axis.dx
+    points = np.broadcast_to(axis.points(loc[:, None] if axis.moving else 0), mass.shape)
+    return GridMarginal(axis.name, index, mean, sd, points, mass, below, above, axis)

@@ -13,14 +13,16 @@ import numpy as np
 
 from .._support.compiled import compiled
 from ..laws import Array
-from ..model import Model, State
+from ..model import Model
+from ..model.draws import advance
+from ..model.scene import Scene
 
 
 @dataclass(slots=True)
 class Cloud:
     """The particles x_j and their weights w_j, scaled so that the largest weight is 1."""
 
-    x: State
+    x: Scene  # holds each coordinate's values, by name
     w: Array
     log_w: Array  # carried too, because a weight too small for a float can still recover
     total: float  # Σ_j w_j
@@ -29,7 +31,7 @@ class Cloud:
 
 def predict(cloud: Cloud, model: Model, n: int, rng: np.random.Generator) -> None:
     """x_j ← f(x_j) + v_j, with a fresh draw of the noise for each particle."""
-    model._advance(cloud.x, n, rng)
+    advance(model, cloud.x, n, rng)
 
 
 def update(cloud: Cloud, log_r: Array) -> float:
@@ -47,9 +49,9 @@ def update(cloud: Cloud, log_r: Array) -> float:
 
 def resample(cloud: Cloud, model: Model, a: Array) -> None:
     """x_j ← x_{a_j} and w_j ← 1, where the ancestors a_j were drawn in proportion to w."""
-    for name in model.initial:
-        x = getattr(cloud.x, name)
-        setattr(cloud.x, name, x.take(a))
+    x = cloud.x.coordinates
+    for name in model.names:
+        x[name] = x[name].take(a)
     cloud.w.fill(1.0)
     cloud.log_w.fill(0.0)
     cloud.total = cloud.ess = float(len(a))

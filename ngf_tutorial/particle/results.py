@@ -23,11 +23,13 @@ class ParticleMarginal(Marginal):
 
     _table: Array  # a row for each time: quantiles, or each label's cumulative probability
     _discrete: bool
+    _is_count: bool = False
 
     def _quantile(self, p: float) -> Array:
         if self._discrete:
             return (self._table < p).sum(axis=1).astype(float)
         place = float(np.interp(special.ndtri(p), SCORES, np.arange(len(SCORES))))
+        place = round(place) if self._is_count else place
         below, above = self._table[:, math.floor(place)], self._table[:, math.ceil(place)]
         return below + (place % 1) * (above - below)
 

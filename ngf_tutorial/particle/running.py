@@ -6,6 +6,9 @@ from .._support.arguments import whole_number
 from .._support.memory import require_memory
 from ..laws import Array, Seed
 from ..model import Model
+from ..model.calls import log_likelihood
+from ..model.coordinates import first_draws
+from ..model.known import known_beside
 from ..observations import Observations
 from . import recursion
 from .collapse import CollapseWatch
@@ -27,17 +30,17 @@ class Run:
     ) -> None:
         self.model, self.data, self.rule = model, data, rule
         self.m = m = whole_number(particles, "particles")
-        arrays = len(model.initial) * (kept_steps + 1) + 5  # 5: weights and scratch
+        arrays = len(model.names) * (kept_steps + 1) + 5  # 5: weights and scratch
         remedy = f"Use fewer particles{' or a shorter lag' if kept_steps else ''}."
         require_memory(8 * m * arrays, f"{m:,} particles", remedy)
         self.streams, self.watch = Streams(seed), CollapseWatch()
-        x = model._draw_initial(m, self.streams.next())
+        x = first_draws(model, known_beside(model.table, model.past, data), m, self.streams.next())
         self.cloud = recursion.Cloud(x, np.ones(m), np.zeros(m), total=float(m), ess=float(m))
         self.is_weighted = False  # by an observation, since the last resampling
 
     def coordinates(self) -> dict[str, Array]:
         """Return the particles' values. Later steps replace these arrays, and never alter them."""
-        return {name: getattr(self.cloud.x, name) for name in self.model.initial}
+        return dict(self.cloud.x.coordinates)
 
     def predict(self, n: int) -> None:
         """Move each particle from time n − 1 to time n."""
@@ -46,7 +49,7 @@ class Run:
     def update(self, n: int) -> float:
         """Weigh the particles by y_n, and return the estimate of log p(y_n | Y_{1:n−1})."""
         cloud, row = self.cloud, self.data.values[n - 1].tolist()
-        log_r = self.model._log_likelihood(cloud.x, n, row)
+        log_r = log_likelihood(self.model, cloud.x, row)
         if log_r is None:
             return 0.0
         log_C = recursion.update(cloud, log_r)

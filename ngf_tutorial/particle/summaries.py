@@ -10,6 +10,7 @@ from scipy import special
 from .._support.compiled import compiled
 from ..laws import AnyLaw, Array, Categorical
 from ..model import Model
+from ..model.coordinates import coordinates
 from ..results import Marginals
 from .results import SCORES, ParticleMarginal
 
@@ -77,6 +78,7 @@ def _summary(values: Array, weights: Array, initial: AnyLaw) -> tuple[float, flo
     if isinstance(initial, Categorical):
         cumulative = np.bincount(values, weights, len(initial.labels)).cumsum()
         return *_mean_and_sd(values.astype(float), weights), cumulative / cumulative[-1]
+    values = values.astype(float, copy=False)
     return *_mean_and_sd(values, weights), _quantiles(values, weights)
 
 
@@ -84,12 +86,13 @@ class Summaries:
     """The summaries of one stage (predicted, filtered or smoothed), gathered step by step."""
 
     def __init__(self, model: Model) -> None:
-        self.initial = model.initial
+        self.initial = {name: each.start for name, each in coordinates(model).items()}
+        self.counts = [name for name, each in coordinates(model).items() if each.kind == "whole"]
         self.rows: dict[str, list[tuple[float, float, Array]]] = {name: [] for name in self.initial}
 
-    def add(self, coordinates: Mapping[str, Array], weights: Array) -> None:
+    def add(self, particles: Mapping[str, Array], weights: Array) -> None:
         """Summarise the next time's particles. The weights need not sum to one."""
-        for name, values in coordinates.items():
+        for name, values in particles.items():
             self.rows[name].append(_summary(values, weights, self.initial[name]))
 
     def marginals(self, index: pd.Index) -> Marginals[ParticleMarginal]:
@@ -98,5 +101,7 @@ class Summaries:
         for name, rows in self.rows.items():
             mean, sd, table = (np.array(column) for column in zip(*rows, strict=True))
             discrete = isinstance(self.initial[name], Categorical)
-            marginals[name] = ParticleMarginal(name, index, mean, sd, table, discrete)
+            marginals[name] = ParticleMarginal(
+                name, index, mean, sd, table, discrete, name in self.counts
+            )
         return marginals

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..laws import AnyLaw, Array
-from ..laws.quantiles import quantile_of
-from ..model import Model, ModelError
-from ..observations import Observations
-from . import loops
-from .axes import Axis, Grid, bounds, can_move, continuous_names, grid_of
-from .recursion import ImpossibleData, Recursion, Step
-from .watch import CUT, watching
+from ...laws import AnyLaw, Array
+from ...laws.quantiles import quantile_of
+from ...model import Model, ModelError
+from ...observations import Observations
+from .. import recursion
+from ..axes import Axis, Grid, bounds, can_move, grid_of, spanned_names
+from ..chain import Chain, ImpossibleData, Step
+from ..marginals import outline
+from ..watch import CUT
 
 TAIL = 1e-7  # A posterior's extent leaves out this much on each side.
 LEAK = 1e-2  # Or this much at a missing step, where a heavy tail would otherwise have no end.
@@ -39,7 +40,7 @@ class Extent:
         low, high = axis.low + axis.dx * (loc + np.array([first, last + 1]))
         self.low, self.high = min(self.low, low), max(self.high, high)
         self.reach = max(self.reach, centre - low, high - centre)
-        _, sd, below, above = loops.outline(marginal)
+        _, sd, below, above = outline(marginal)
         self.least_sd = min(self.least_sd, max(sd, 0.3) * axis.dx)
         limit = CUT / 2 if step.observed else LEAK
         self.touches_low |= first < 0 and below > limit and not axis.walls[0]
@@ -57,24 +58,21 @@ def prior_range(law: AnyLaw) -> tuple[float, float]:
 
 def measure(model: Model, data: Observations, grid: Grid) -> dict[str, Extent] | None:
     """Return each axis's extent on a trial grid, or None if the data are impossible on it."""
-    recursion = Recursion(model, data, grid)
+    chain = Chain(model, data, grid, keeps_predictions=False)
     extents = {name: Extent() for name in grid.axes}
-    with watching(recursion, quiet=True):
-        last = recursion.start()
-        try:
-            for step in recursion.forward(last):
-                for a, axis in enumerate(recursion.axes):
-                    if not axis.discrete:
-                        before = step if axis.moving else last
-                        cell = (axis.cells - 1) / 2
-                        cell = cell if axis.moving else loops.outline(last.marginals[a])[0]
-                        centre = axis.low + axis.dx * (before.loc[a] + cell + 0.5)
-                        extents[axis.name].include(
-                            axis, step, step.marginals[a], centre, step.loc[a]
-                        )
-                last = step
-        except ImpossibleData:
-            return None
+    last = chain.start()
+    means = [outline(marginal[0])[0] for marginal in last.marginals]
+    try:
+        for step in recursion.forward(chain, last, len(data)):
+            for a, axis in enumerate(chain.axes):
+                if axis.name in extents:
+                    loc, marginal = step.window.loc[a], step.marginals[a][0]
+                    cell = (axis.cells - 1) / 2 if axis.moving else means[a]
+                    centre = axis.low + axis.dx * (loc + cell + 0.5)
+                    extents[axis.name].include(axis, step, marginal, centre, loc)
+                    means[a] = outline(marginal)[0]
+    except ImpossibleData:
+        return None
     return extents
 
 
@@ -85,7 +83,7 @@ def survey(
     moving: tuple[str, ...],
 ) -> dict[str, Extent] | None:
     """Widen and narrow trial grids until one fits the posteriors; return their extents."""
-    names = continuous_names(model)
+    names = spanned_names(model)
     most = 2000 if len(names) == 1 else 200
     cells = dict.fromkeys(names, 100 if len(names) == 1 else 40)
     start, misses = dict(ranges), 0
@@ -135,7 +133,7 @@ def survey(
 
 def movable(model: Model) -> list[str]:
     """Return the axes whose windows could follow the state."""
-    return [name for name in continuous_names(model) if can_move(model, name)]
+    return [name for name in spanned_names(model) if can_move(model, name)]
 
 
 def stretched(low: float, high: float, share: float) -> tuple[float, float]:

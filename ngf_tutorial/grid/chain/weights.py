@@ -3,15 +3,19 @@
 Every function here returns *rows*: along the last axis, the mass lost below the first cell, the
 mass of each cell, and the mass lost above the last. A row sums to one, and is never rescaled to fit
 the grid, because mass that leaves the grid is really lost.
+
+The ``rule`` is one of a Grid's two, or "whole" on an axis with a cell for each whole number.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..laws import AnyLaw, Array, Normal, SymmetricLaw
-from ..model import reflect
-from .axes import Axis
+from ...laws import AnyLaw, Array, Mixture, Normal, SymmetricLaw, log_density, point_mass
+from ...model import reflect
+from ..axes import Axis
+from ..loops import TINY
 from .bell import bell_rows
-from .loops import TINY
 
 SLICES = 9  # Slices of a cell, to find where in it the mass lies. Odd, so a spike is in the middle.
 FOLDS = 8  # The number of grid widths on each side from which reflected mass is traced exactly.
@@ -31,22 +35,68 @@ def landing_rows(law: AnyLaw, destination: Array, count: int, dx: float, rule: s
     destination = np.clip(destination, -1e15, 1e15)
     whole = np.rint(destination)
     destination = np.where(np.abs(destination - whole) < 1e-9, whole, destination)  # round-off
-    if law is None or (isinstance(law, Normal) and (rule == "point" or not np.any(law.variance))):
-        destination, variance = np.broadcast_arrays(destination, law.variance if law else 0.0)
+    if law is None or point_mass(law) is True or (isinstance(law, Normal) and rule == "point"):
+        variance = law.variance if isinstance(law, Normal) else 0.0
+        destination, variance = np.broadcast_arrays(destination, variance)
         rows = bell_rows(destination.flatten(), variance.flatten() / dx**2, count)
         return rows.reshape(*destination.shape, count + 2)
-    if rule == "cell":
-        edges = _leading(np.arange(count + 1) - 0.5, destination.ndim) - destination
-        rows = np.moveaxis(cell_masses(law, edges * dx), 0, -1)
-    else:
-        rows = _shifted_kernel(law, destination, count, dx)
-    return np.ascontiguousarray(np.where(rows > TINY, rows, 0.0))
+    if isinstance(law, Mixture):
+        return _mixed(
+            law, lambda part, at: landing_rows(part, at, count, dx, rule), destination, dx
+        )
+    if rule == "point":
+        return _without_tiny(_shifted_kernel(law, destination, count, dx))
+    edges = _leading(np.arange(count + 1) - 0.5, destination.ndim) - destination
+    masses = _whole_masses(law, edges) if rule == "whole" else cell_masses(law, edges * dx)
+    return _without_tiny(np.moveaxis(masses, 0, -1))
+
+
+def rows_of_law(law: AnyLaw, destination: Array, count: int, dx: float, rule: str) -> Array:
+    """Return :func:`landing_rows` for the whole law of a new value.
+
+    Each source has a law of its own, so its cells are read off directly: no kernel is shifted.
+    """
+    if isinstance(law, Mixture):
+        return _mixed(law, lambda part, at: rows_of_law(part, at, count, dx, rule), destination, dx)
+    if rule != "point" or law is None or isinstance(law, SymmetricLaw):
+        return landing_rows(law, destination, count, dx, rule)
+    rows = _moment_kernel(law, -destination, count, dx)
+    # Restoring the moments must not hand mass across an edge at which the law ends.
+    below, above = law.cdf((-0.5 - destination) * dx), law.sf((count - 0.5 - destination) * dx)
+    rows[..., 1] += rows[..., 0] - below
+    rows[..., -2] += rows[..., -1] - above
+    rows[..., 0], rows[..., -1] = below, above
+    return _without_tiny(rows)
 
 
 def initial_row(law: AnyLaw, axis: Axis, rule: str) -> Array:
     """Return the row of an initial law."""
+
+    def row(part: AnyLaw, centre: Array) -> Array:
+        own_rule = "whole" if axis.discrete else rule if type(part) is Normal else "cell"
+        return landing_rows(part, np.asarray(centre), axis.cells, axis.dx, own_rule)
+
     centre = np.asarray(axis.position(location(law)))
-    return landing_rows(law, centre, axis.cells, axis.dx, rule if type(law) is Normal else "cell")
+    return _mixed(law, row, centre, axis.dx) if isinstance(law, Mixture) else row(law, centre)
+
+
+def _mixed(law: Mixture, rows_of: Callable[..., Array], destination: Array, dx: float) -> Array:
+    """Add up a mixture's parts, each by the rule that suits it."""
+    first, *others = (
+        np.expand_dims(weight, -1) * rows_of(part, destination + location(part) / dx)
+        for weight, part in zip(law.weights, law.laws, strict=True)
+    )
+    return sum(others, first)
+
+
+def _without_tiny(rows: Array) -> Array:
+    return np.ascontiguousarray(np.where(rows > TINY, rows, 0.0))
+
+
+def _whole_masses(law: AnyLaw, edges: Array) -> Array:
+    """Return :func:`cell_masses` for a law of whole numbers, from their own probabilities."""
+    between = np.exp(log_density(law, edges[:-1] + 0.5))
+    return np.concatenate([law.cdf(edges[:1] - 0.5), between, law.sf(edges[-1:] - 0.5)])
 
 
 def cell_masses(law: AnyLaw, edges: Array) -> Array:

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from .._support.compiled import compiled
-from ..laws import Array
-from .loops import TINY
+from ..._support.compiled import compiled
+from ...laws import Array
+from ..loops import TINY
 
 WIDE = 2.25  # The variance above which the adjustment is below round-off.
 

@@ -11,18 +11,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..laws import Array
-from . import loops
+from ...laws import Array
+from .. import loops
+from ..marginals import sum_to
 
 Shape = tuple[int, ...]
-
-
-def sum_to(mass: Array, shape: Shape) -> Array:
-    """Sum over the axes on which an array of this shape is constant."""
-    for axis, size in enumerate(shape):
-        if size == 1 and mass.shape[axis] > 1:
-            mass = mass.sum(axis=axis, keepdims=True)
-    return mass
 
 
 @lru_cache(maxsize=32)
@@ -31,8 +24,37 @@ def row_of_line(rows: Shape, lines: Shape) -> Array:
     return np.broadcast_to(np.arange(math.prod(rows)).reshape(rows), lines).flatten()
 
 
+def leaving(mass: Array, exits: Array) -> Array:
+    """Return the mass that leaves below and above, given each cell's chances of doing so."""
+    return sum_to(mass, exits.shape[:-1]).ravel() @ exits.reshape(-1, 2)
+
+
+def bands_of(rows: Array, middles: Array | int) -> Array:
+    """Return the offsets of each row's first and last non-zero weights, from its middle."""
+    used = rows > 0
+    first = used.argmax(axis=1)
+    last = rows.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
+    bands = np.stack([first - middles, last - middles], axis=1)
+    bands[~used.any(axis=1)] = 0
+    return bands
+
+
 class Operator(ABC):
-    """What both kinds of operator share: finding the lines along their axis."""
+    """What a move does to a density."""
+
+    is_linear = True
+
+    @abstractmethod
+    def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
+        """Return T f, which predicts; or the transpose's product, which the smoother needs."""
+
+    @abstractmethod
+    def count_lost(self, mass: Array, lost: Array) -> None:
+        """Add the mass sent below the grid, and above it, to the row of ``lost`` for its axis."""
+
+
+class AxisOperator(Operator):
+    """What the operators along one axis share: finding the lines along it."""
 
     def __init__(self, rows: Array, axis: int, shape: Shape) -> None:
         self.axis, self.cells = axis, shape[axis]
@@ -47,15 +69,16 @@ class Operator(ABC):
         out = np.empty(mass.shape) if out is None else out
         if self.goes_last:
             turned = np.ascontiguousarray(np.moveaxis(mass, self.axis, -1))
-            self._multiply(turned, result := np.empty(turned.shape), transposed)
+            result = np.empty(turned.shape)
+            self._multiply(turned, result, transposed)
             np.copyto(out, np.moveaxis(result, -1, self.axis))
         else:
             self._multiply(mass, out, transposed)
         return out
 
-    def lost(self, mass: Array) -> Array:
-        """Return the mass that this operator sends below the grid, and above it."""
-        return sum_to(mass, self.exits.shape[:-1]).ravel() @ self.exits.reshape(-1, 2)
+    def count_lost(self, mass: Array, lost: Array) -> None:
+        """Add the mass sent below the grid, and above it, to the row of ``lost`` for its axis."""
+        lost[self.axis] += leaving(mass, self.exits)
 
     def arrivals(self, cells: list[Array]) -> Array:
         """Return, for each given cell of the grid, the weight from every source along the axis."""
@@ -84,7 +107,7 @@ class Operator(ABC):
             np.matmul(mass.reshape(shape), matrices.swapaxes(-1, -2), out=out.reshape(shape))
 
 
-class Matrix(Operator):
+class Matrix(AxisOperator):
     """Any move at all: each source cell has its own row."""
 
     def __init__(self, rows: Array, axis: int, shape: Shape) -> None:
@@ -103,26 +126,29 @@ class Matrix(Operator):
         return rows.reshape(*self.contexts, self.cells, self.cells + 2)[..., 1:-1]
 
 
-class Convolution(Operator):
+class Convolution(AxisOperator):
     """A move that treats every cell of its axis alike: one row, over offsets 1 − k, …, k − 1."""
 
     def __init__(self, rows: Array, axis: int, shape: Shape) -> None:
         super().__init__(rows, axis, shape)
         self.rows, k = rows, self.cells
         kernels = rows.reshape(-1, 2 * k + 1)[:, 1:-1]
-        used = kernels > 0
-        bands = np.stack([used.argmax(axis=1) - (k - 1), (k - 1) - used[:, ::-1].argmax(axis=1)], 1)
-        bands[~used.any(axis=1)] = 0
+        bands = bands_of(kernels, k - 1)
         padded = np.zeros((len(kernels), 2 * k - 1 + 2 * loops.PAD))
         padded[:, loops.PAD : -loops.PAD] = kernels
         which = row_of_line(self.contexts, self.lines)
         self.kernels = kernels.reshape(*self.contexts, -1)
         self.forward = padded, bands, which
-        self.backward = padded[:, ::-1].copy(), -bands[:, ::-1].copy(), which  # q[j − i]
         width = int((bands[:, 1] - bands[:, 0]).max()) + 1
         self.by_cell = len(which) * k == math.prod(shape) and width > 8
         # When many lines share a wide kernel, a matrix product is the quickest loop of all.
         self.as_matrix = 8 * width > k + 16 and math.prod(shape) >= len(kernels) * k * k
+
+    @cached_property
+    def backward(self) -> tuple[Array, Array, Array]:
+        """The kernels q[j − i] of the transpose, with their bands."""
+        kernels, bands, which = self.forward
+        return kernels[:, ::-1].copy(), -bands[:, ::-1].copy(), which
 
     @cached_property
     def exits(self) -> Array:

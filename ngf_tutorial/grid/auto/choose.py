@@ -1,19 +1,20 @@
 """Choosing a grid: survey the posterior, then refine and widen until the likelihood settles."""
 
 import math
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..model import Model, ModelError, check_model
-from ..observations import Observations, as_observations
-from .axes import Grid, Span, continuous_names, grid_of, lay_out
-from .check import finer, wider
-from .lattice import on_lattice
-from .recursion import ImpossibleData, Recursion
+from ...model import Model, ModelError, check_model
+from ...model.coordinates import coordinates
+from ...observations import Observations, as_observations
+from ..axes import Grid, Span, grid_of, lay_out, spanned_names
+from ..chain import Chain, ImpossibleData
+from ..check import finer, wider
+from ..running import quiet_loglik, run
+from ..watch import Watch
 from .survey import Extent, inside_bounds, movable, prior_range, stretched, survey
-from .watch import watched_loglik, watching
 
 MOST_CELLS = 20_000  # on one axis
 MOST_CELLS_IN_ALL = 400_000
@@ -26,8 +27,7 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
 
     Rough runs show where the posterior goes and how narrow it gets. The grid is fixed, unless a
     moving window needs far fewer cells. Then each axis is refined and widened until neither halving
-    its cells nor widening it matters. A velocity is lined up with the position
-    that it shifts. Nothing here is random.
+    its cells nor widening it matters. Nothing here is random.
 
     The grid suits these parameter values. To fit, choose a grid once, maximise
     :func:`grid_loglik` on it, and run :func:`check_grid` at the estimate. A very diffuse initial
@@ -60,7 +60,7 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
     -756.168
     """
     check_model(model)
-    data, names = as_observations(y), continuous_names(model)
+    data, names = as_observations(y), spanned_names(model)
     if not 0 < tol < math.inf:
         raise ValueError(f"tol must be a positive number, not {tol}.")
     if len(names) > 2:
@@ -73,7 +73,7 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
 
 def _first_guess(model: Model, data: Observations) -> Grid:
     """Return a fixed grid that holds the posteriors, or a moving one if that is much smaller."""
-    priors = {name: prior_range(model.initial[name]) for name in continuous_names(model)}
+    priors = {name: prior_range(coordinates(model)[name].start) for name in spanned_names(model)}
 
     def surveyed(ranges: dict[str, tuple[float, float]], moving: tuple[str, ...]) -> Grid | None:
         if (extents := survey(model, data, ranges, moving)) is None:
@@ -106,7 +106,7 @@ def _span(
     if moving:
         low, high = sum(prior) / 2 - extent.reach, sum(prior) / 2 + extent.reach
     # Take in the initial law too, or its central 99%, unless that would use up all the cells.
-    affordable = max(4 * (high - low), 2000 * dx * (len(continuous_names(model)) == 1))
+    affordable = max(4 * (high - low), 2000 * dx * (len(spanned_names(model)) == 1))
     for start in (prior, stretched(*prior, -0.28)):
         both = min(low, start[0]), max(high, start[1])
         if moving or both[1] - both[0] < affordable:
@@ -124,10 +124,9 @@ def _cells(grid: Grid) -> int:
 
 def _findings(model: Model, data: Observations, grid: Grid) -> dict[tuple[str, str], str]:
     """Return what goes wrong on a grid."""
+    watch = Watch(Chain(model, data, grid, keeps_predictions=False))
     try:
-        with watching(Recursion(model, data, grid, keeps_predictions=False), quiet=True) as watch:
-            for _ in watch.forward():
-                pass
+        run(watch.chain, watch)
     except ImpossibleData as error:
         return {("impossible", ""): str(error)}
     return watch.findings
@@ -143,9 +142,8 @@ def _settle(model: Model, data: Observations, grid: Grid, tol: float) -> Grid:
     # An error that halves with each refinement is twice the change seen, and axes add up.
     allowed = tol / (2 * len(grid.axes))
     reason = "The posterior is very narrow for the range that it covers."
-    loglik = cache(lambda trial: watched_loglik(model, data, trial, quiet=True))
-    align = partial(on_lattice, model) if _is_affordable(on_lattice(model, grid)) else lambda g: g
-    while _is_affordable(grid := align(grid)):
+    loglik = cache(lambda trial: quiet_loglik(Chain(model, data, trial, keeps_predictions=False)))
+    while _is_affordable(grid):
         changes = {}
         for axis in (axis for axis in lay_out(model, grid) if not axis.discrete):
             sides = [(1, 1)] if axis.moving else [(1, 0), (0, 1)]
@@ -153,7 +151,7 @@ def _settle(model: Model, data: Observations, grid: Grid, tol: float) -> Grid:
             for kind, trial in [("finer", finer(grid, axis)), *trials]:
                 base = loglik(grid)
                 try:
-                    change = abs(loglik(align(trial)) - base)
+                    change = abs(loglik(trial) - base)
                 except ModelError:  # The model is not defined out there.
                     continue
                 changes[trial, kind, axis.name] = math.inf if math.isnan(change) else change

@@ -1,0 +1,93 @@
+"""The law of an observation before it is seen: the basis of forecasts and of diagnostics.
+
+It is a blend, p(y_n | Y_{1:n−1}) = Σ_i p_i r(y_n | x_i), over the predicted masses p_i.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..laws import Angle, AnyLaw, Array, Normal, is_circular, quantile_of, support, wrap
+from ..results import Marginal
+from .marginals import sum_to
+
+
+def lost_at_edges(predicted: Array, lost: Array) -> Array:
+    """Return the mass that left the grid, placed in the end cells: the nearest that we can get."""
+    mass = np.zeros_like(predicted)
+    total = max(predicted.sum(), 1e-300)
+    for a, (below, above) in enumerate(lost):
+        others = predicted.sum(axis=a) / total
+        ends = np.moveaxis(mass, a, 0)
+        ends[0] += below * others
+        ends[-1] += above * others
+    return mass
+
+
+class Unrolled:
+    """A circular law, as ordinary numbers within half a turn of each of its means."""
+
+    def __init__(self, law: AnyLaw, means: Array) -> None:
+        self.law, self.means, self.var = law, means, law.var
+
+    def mean(self) -> Array:
+        """Return the means."""
+        return self.means
+
+    def cdf(self, y: float) -> Array:
+        """Return P(Y ≤ y)."""
+        error = (y - self.means) / getattr(self.law, "scale", 1.0)
+        return self.law.centred_cdf(np.clip(error, -math.pi, math.pi))
+
+
+def _around_its_centre(law: AnyLaw, mass: Array) -> AnyLaw:
+    """Measure directions from their average, so that ±π is no seam."""
+    scale = getattr(law, "scale", 1.0)  # SciPy's laws may be in degrees, or hours
+    radians = law.mean() / scale
+    centre = np.angle(np.sum(mass * np.exp(1j * radians)))
+    means = scale * (centre + wrap(radians - centre))
+    return Normal(mean=means, var=law.var()) if isinstance(law, Angle) else Unrolled(law, means)
+
+
+class Blend:
+    """The predictive law of one column of y at one time. ``shape`` is that of its parameters."""
+
+    def __init__(self, law: AnyLaw, shape: tuple[int, ...], mass: Array, lost: Array) -> None:
+        shape = shape if len(shape) == mass.ndim else (1,) * mass.ndim
+        self.mass, self.lost = sum_to(mass, shape).copy(), sum_to(lost, shape)
+        self.law = _around_its_centre(law, self.mass) if is_circular(law) else law
+        weights, means, variances = self.mass / self.mass.sum(), self.law.mean(), self.law.var()
+        self.mean = float(np.sum(weights * means))
+        self.sd = math.inf
+        if not np.isinf(variances).any():
+            self.sd = math.sqrt(np.sum(weights * (variances + (means - self.mean) ** 2)))
+
+    def cdf(self, y: float) -> float:
+        """Return P(Y ≤ y)."""
+        return float(np.sum((self.mass + self.lost) * self.law.cdf(y)))
+
+    @cached_property
+    def lost_below(self) -> float:
+        """The part of the mass off the grid that would give an observation under the median."""
+        return float(np.sum(self.lost * self.law.cdf(quantile_of(self.cdf, 0.5))))
+
+    def quantile(self, p: float) -> float:
+        """Return a quantile, or the end of the law's range if it depends on states off the grid."""
+        least, most = support(self.law)
+        if p < self.lost_below:
+            return float(np.min(least))
+        if 1 - p < self.lost.sum() - self.lost_below:
+            return float(np.max(most))
+        return quantile_of(self.cdf, p)
+
+
+@dataclass(repr=False, eq=False)
+class ObservationMarginal(Marginal):
+    """The forecast of one column of y. A quantile that depends on states off the grid is ±inf."""
+
+    _mixtures: list[Blend]
+
+    def _quantile(self, p: float) -> Array:
+        return np.array([blend.quantile(p) for blend in self._mixtures])

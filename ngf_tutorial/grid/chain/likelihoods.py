@@ -1,0 +1,167 @@
+"""The likelihood r of each observation in each cell, scored a block of steps at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...laws import Array
+from ...model.blocks import log_likelihoods
+from ...model.calls import log_likelihood
+from .. import loops
+from .operators import row_of_line
+
+if TYPE_CHECKING:
+    from .chain import Chain
+
+UNDERFLOWING = 1e-250  # A posterior that lies where the prediction was smaller has lost digits.
+
+
+class ImpossibleData(ValueError):
+    """An observation has probability zero on every cell that the state can be in."""
+
+
+class Scores(NamedTuple):
+    """The likelihoods of consecutive steps. Each is scaled to a peak of 1, lest it underflow."""
+
+    first: int
+    observed: Array
+    logs: Array
+    r: Array  # exp(logs − log_scales), with a dimension for the steps and one for each axis
+    log_scales: Array
+
+
+def scores_of(first: int, rows: Array, logs: Array) -> Scores:
+    """Scale the log-likelihoods of some rows of y, and take their exponential."""
+    observed = np.asarray(~np.isnan(rows).all(axis=1))
+    axes = tuple(range(1, logs.ndim))
+    peaks = np.maximum(logs.max(axis=axes, keepdims=True), -1e308)
+    r = logs - peaks
+    return Scores(first, observed, logs, np.exp(r, out=r), peaks.ravel())
+
+
+@dataclass(slots=True)
+class Likelihood:
+    """The likelihood of y_n in each cell, which is ``values`` times exp(``log_scale``).
+
+    It has length 1 along any axis, but the last, on which it does not depend.
+    """
+
+    n: int
+    values: Array
+    log_scale: float
+    logs: Array
+    source: "Likelihoods"
+
+    def _as_lines(self, p: Array) -> tuple[Array, Array, Array]:
+        k, rows = p.shape[-1], row_of_line(self.values.shape[:-1], p.shape[:-1])
+        return self.values.reshape(-1, k), rows, p.reshape(-1, k)
+
+    def dot(self, p: Array) -> float:
+        """Return Σ_i r_i p_i."""
+        return loops.normaliser_of_lines(*self._as_lines(p))
+
+    def weigh(self, p: Array, C: float) -> Array:
+        """Return r_i p_i / C."""
+        f = self.source.out()
+        loops.weigh_lines(*self._as_lines(p), C, f.reshape(-1, p.shape[-1]))
+        return f
+
+    def rescaled_for(self, p: Array) -> "Likelihood":
+        """Return the same likelihood, scaled so that the largest r_i p_i is 1."""
+        log_products = np.full(p.shape, -np.inf)
+        is_possible = p > loops.TINY
+        np.log(p, out=log_products, where=is_possible)
+        log_products += self.logs
+        best = log_products.argmax()
+        peak = float(log_products.flat[best])
+        if peak == -math.inf:
+            raise self.source.impossible(self.n)
+        if p.flat[best] < UNDERFLOWING:
+            self.source.underflows.append(self.n)
+        values = np.exp(self.logs - peak, out=np.zeros(p.shape), where=is_possible)
+        return replace(self, values=values, log_scale=peak)
+
+
+class Likelihoods:
+    """A chain's likelihoods. ``out`` gives the array into which an update writes."""
+
+    def __init__(self, chain: "Chain", out: Callable[[], Array]) -> None:
+        self.chain, self.out = chain, out
+        self.underflows: list[int] = []  # the steps at which the posterior has lost digits
+        self._latest: Scores | None = None
+        self._tries_blocks = chain.remembers and chain.block_steps > 1 and not chain.is_moving
+
+    def at(self, n: int, loc: tuple[int, ...]) -> Likelihood | None:
+        """Return the likelihood of y_n, or None if it is missing."""
+        length = self.chain.block_steps
+        stop = min(n + length - (n - 1) % length, len(self.chain.data) + 1)  # of n's block
+        scores = self._latest if self._holds(n, n + 1) else self._all_at_once(n, stop)
+        if scores is None:
+            row = self.chain.data.values[n - 1].tolist()
+            return self.of(n, log_likelihood(self.chain.model, self.chain.scene(n, loc), row))
+        i = n - scores.first
+        if not scores.observed[i]:
+            return None
+        return Likelihood(n, scores.r[i], scores.log_scales[i], scores.logs[i], self)
+
+    def of(self, n: int, logs: Array | None) -> Likelihood | None:
+        """Return a likelihood, given its logarithm."""
+        if logs is None:
+            return None
+        logs = self._along_last_axis(logs)
+        peak = max(float(logs.flat[logs.argmax()]), -1e308)
+        return Likelihood(n, np.exp(logs - peak), peak, logs, self)
+
+    def block(self, first: int, stop: int) -> Scores:
+        """Return the likelihoods of steps first, …, stop − 1, on a grid that does not move."""
+        if self._latest is None or not self._holds(first, stop):
+            return self._all_at_once(first, stop) or self._one_by_one(first, stop)
+        rows = slice(first - self._latest.first, stop - self._latest.first)
+        return Scores(first, *(table[rows] for table in self._latest[1:]))
+
+    def _holds(self, first: int, stop: int) -> bool:
+        latest = self._latest
+        return latest is not None and latest.first <= first and stop <= latest.first + len(latest.r)
+
+    def _all_at_once(self, first: int, stop: int) -> Scores | None:
+        if not self._tries_blocks:
+            return None
+        chain, self._latest = self.chain, None
+        rows = chain.data.values[first - 1 : stop - 1]
+        logs = log_likelihoods(chain.model, chain.scene(first, (0,) * len(chain.axes)), rows)
+        if logs is None:
+            self._tries_blocks = False
+            return None
+        self._latest = scores_of(first, rows, self._along_last_axis(logs))
+        return self._latest
+
+    def _one_by_one(self, first: int, stop: int) -> Scores:
+        chain, loc = self.chain, (0,) * len(self.chain.axes)
+        rows = chain.data.values[first - 1 : stop - 1]
+        logs = np.zeros((len(rows), *chain.shape))
+        for i, row in enumerate(rows.tolist()):
+            term = log_likelihood(chain.model, chain.scene(first + i, loc), row)
+            if term is not None:
+                logs[i] = term
+        self._latest = scores_of(first, rows, logs)
+        return self._latest
+
+    def _along_last_axis(self, logs: Array) -> Array:
+        """The loops work along the last axis, so give it its full length."""
+        shape = self.chain.shape
+        if logs.ndim < len(shape) or logs.shape[-1] < shape[-1]:
+            logs = logs + np.zeros((1,) * (len(shape) - 1) + shape[-1:])
+        return np.ascontiguousarray(logs)
+
+    def impossible(self, n: int) -> ImpossibleData:
+        """Return the error for an observation that no cell can produce."""
+        data = self.chain.data
+        return ImpossibleData(
+            f"The observation at {data.when(n) if n <= len(data) else f'step {n}'} has probability "
+            "zero on this grid. Either the model cannot produce it, or the grid is too narrow or "
+            "too coarse to hold a state that can. Check the value, widen the grid, or use noise "
+            "with longer tails."
+        )

@@ -1,0 +1,68 @@
+"""Summing a density over some of its axes, and describing what is left."""
+
+import numpy as np
+
+from .._support.compiled import compiled
+from ..laws import Array
+from .loops import TINY
+
+
+def sum_to(mass: Array, shape: tuple[int, ...]) -> Array:
+    """Sum over the axes on which an array of this shape is constant."""
+    for axis, size in enumerate(shape):
+        if size == 1 and mass.shape[axis] > 1:
+            mass = mass.sum(axis=axis, keepdims=True)
+    return mass
+
+
+def marginals_of(masses: Array) -> list[Array]:
+    """Return the marginal masses along each axis, for densities stacked along the first."""
+    if masses.ndim == 2:
+        return [masses]
+    rest, last = _line_and_column_sums(masses.reshape(len(masses), -1, masses.shape[-1]))
+    return [*marginals_of(rest.reshape(masses.shape[:-1])), last]
+
+
+@compiled
+def _line_and_column_sums(tables: Array) -> tuple[Array, Array]:
+    """Return the sums along both axes of each table, in one pass over it."""
+    steps, lines, k = tables.shape
+    line_sums, column_sums = np.empty((steps, lines)), np.zeros((steps, k))
+    for n in range(steps):
+        for line in range(lines):
+            total = 0.0
+            for i in range(k):
+                total += tables[n, line, i]
+                column_sums[n, i] += tables[n, line, i]
+            line_sums[n, line] = total
+    return line_sums, column_sums
+
+
+@compiled
+def outline(marginal: Array) -> tuple[float, float, float, float]:
+    """Return a marginal's mean and sd in cells, and the shares that seem cut off at its two ends.
+
+    Each end is continued as a geometric series, for at most a quarter of the axis.
+    """
+    k = len(marginal)
+    total = first = second = 0.0
+    for i in range(k):
+        total += marginal[i]
+        first += i * marginal[i]
+        second += i * i * marginal[i]
+    total = max(total, TINY)
+    mean = first / total
+    sd = max(second / total - mean * mean, 0.0) ** 0.5
+    low, high = marginal[0], marginal[-1]
+    below = low * (low / max(marginal[1 % k] - low, 4 * low / k, TINY))
+    above = high * (high / max(marginal[-2 % k] - high, 4 * high / k, TINY))
+    return mean, sd, below / total, above / total
+
+
+@compiled
+def outlines(marginals: Array) -> Array:
+    """Return the four numbers of :func:`outline` as rows, with a column for each marginal."""
+    table = np.empty((4, len(marginals)))
+    for n in range(len(marginals)):
+        table[0, n], table[1, n], table[2, n], table[3, n] = outline(marginals[n])
+    return table

@@ -1,0 +1,90 @@
+"""Collecting the marginals of a run."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..._support.arguments import whole_number
+from ...laws import Array
+from ..chain import Chain
+from ..marginals import sum_to
+from ..results import GridMarginals, JointDensity, Joints, marginal_on
+from .blocks import Block, Stage
+
+
+class Recorder:
+    """An observer that keeps the marginals of one stage, and the joint densities asked for."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        stage: Stage,
+        joint: Sequence[str] | None = None,
+        at: Iterable[int] | None = None,
+    ) -> None:
+        self.chain, self.stage, steps = chain, stage, len(chain.data)
+        self.pair = _pair(joint, [axis.name for axis in chain.axes])
+        self.times = _times(at, steps, wanted=bool(self.pair))
+        joint_cells = len(self.times) * math.prod(chain.shape[a] for a in self.pair)
+        chain.reserve(densities=5, extra=3 * 8 * (2 * steps * sum(chain.shape) + joint_cells))
+        self.mass = [np.empty((steps, axis.cells)) for axis in chain.axes]
+        self.loglik, self.observed = np.zeros(steps), np.zeros(steps, bool)
+        self.loc = np.zeros((steps, len(chain.axes)), int)
+        self.lost = np.zeros((steps, len(chain.axes), 2))
+        self.joint: dict[int, JointDensity] = {}
+
+    def __call__(self, block: Block) -> None:
+        """Record a block."""
+        rows = block.rows
+        for table, marginals in zip(self.mass, block.marginals(self.stage), strict=True):
+            table[rows] = marginals
+        self.loglik[rows], self.observed[rows] = block.loglik, block.observed
+        self.loc[rows], self.lost[rows] = block.loc, block.lost
+        for n in self.times.intersection(range(block.first, rows.stop + 1) if self.pair else ()):
+            i = n - block.first
+            self.joint[n] = self._joint(block.masses[self.stage][i], block.loc[i])
+
+    def _joint(self, mass: Array, loc: Array) -> JointDensity:
+        first, second = (self.chain.axes[a] for a in self.pair)
+        kept = sum_to(mass, tuple(k if a in self.pair else 1 for a, k in enumerate(mass.shape)))
+        table = np.moveaxis(kept, self.pair, (0, 1)).reshape(first.cells, second.cells)
+        points = first.points(loc[self.pair[0]]), second.points(loc[self.pair[1]])
+        return JointDensity((first.name, second.name), points, table / (first.dx * second.dx))
+
+    def finish(self, skip: int = 0) -> GridMarginals:
+        """Return the marginals after the first ``skip`` times, in the model's order."""
+        # An observation rules out the lost mass: at its own step, or for the smoother at any later.
+        if self.stage == "filtered":
+            self.lost[self.observed] = 0
+        elif self.stage == "smoothed":
+            self.lost[np.logical_or.accumulate(self.observed[::-1])[::-1]] = 0
+        index, loc, lost = self.chain.data.index[skip:], self.loc[skip:], self.lost[skip:]
+        by_name = {
+            axis.name: marginal_on(axis, index, self.mass[a][skip:], loc[:, a], lost[:, a])
+            for a, axis in enumerate(self.chain.axes)
+        }
+        result = GridMarginals({name: by_name[name] for name in self.chain.model.names})
+        result.joint = Joints(sorted(self.joint.items()))
+        return result
+
+
+def _pair(joint: Sequence[str] | None, names: list[str]) -> tuple[int, ...]:
+    if joint is None:
+        return ()
+    if isinstance(joint, str) or len(joint) != 2 or len(set(joint) & set(names)) != 2:
+        raise ValueError(f"joint must name two different coordinates of {names}, not {joint!r}.")
+    return tuple(names.index(name) for name in joint)
+
+
+def _times(at: Iterable[int] | None, steps: int, *, wanted: bool) -> set[int]:
+    if at is None:
+        return set(range(1, steps + 1)) if wanted else set()
+    if not wanted:
+        raise ValueError("at= gives the times of joint densities, so it needs joint=(a, b) too.")
+    times = {
+        whole_number(n, "Each time in at=") for n in (at if isinstance(at, Iterable) else [at])
+    }
+    if max(times, default=1) > steps:
+        raise ValueError(f"at= counts steps from 1 to {steps}, so {max(times)} is out of range.")
+    return times

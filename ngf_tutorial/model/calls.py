@@ -1,0 +1,246 @@
+"""Every call to a user's function, and the checks on what it returns."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..laws import (
+    AnyLaw,
+    Array,
+    Categorical,
+    as_law,
+    is_discrete,
+    log_density,
+    support,
+    unchecked,
+)
+from .definition import Model, Move, StateFunction, checked_laws, names_in
+from .scene import ModelError, Scene, State
+from .steady import NoTime, TimeWasRead, ignores_n
+
+USER_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+VARIES = object()  # in place of the answer of a function that must be asked at each step
+
+
+def failure(what: str, scene: Scene, error: Exception) -> ModelError:
+    """Return the error that says where a user's function, or their law, failed."""
+    cause = str(error)
+    if isinstance(error, KeyError):
+        cause = (
+            f"KeyError {error}. To index a Series by step, use .to_numpy(), or give it to the "
+            "model as inputs=."
+        )
+    return ModelError(f"{what} failed at step {scene.n}: {cause}{scene.missing()}")
+
+
+def ask(function: StateFunction, scene: Scene, what: str) -> Any:
+    """Return a function's answer. If the scene keeps answers, a steady one is asked for once."""
+    if scene.answers is not None:
+        if id(function) not in scene.answers:
+            scene.answers[id(function)] = _steady_answer(function, scene)
+        if scene.answers[id(function)] is not VARIES:
+            return scene.answers[id(function)]
+    try:
+        return function(State(scene), scene.n)
+    except USER_ERRORS as error:
+        raise failure(what, scene, error) from error
+
+
+def ask_without_n(function: Any, scene: Scene) -> Any:
+    """Return the answer of a function that has no use for n, or else ``VARIES``."""
+    if not ignores_n(function):
+        return VARIES
+    try:
+        return function(State(scene), NoTime())
+    except (TimeWasRead, Exception):  # If it is a real fault, the call with n will report it.
+        return VARIES
+
+
+def _steady_answer(function: StateFunction, scene: Scene) -> Any:
+    trial = Scene(scene.coordinates, scene.shape, scene.known, scene.n)
+    answer = ask_without_n(function, trial)
+    return VARIES if trial.read else answer
+
+
+def functions_of(move: Move) -> list[StateFunction]:
+    """Return those parts of a move that are functions."""
+    parts = move.to, move.by, move.noise, move.transition, move.law
+    return [part for part in parts if callable(part)]
+
+
+def is_steady(function: StateFunction, scene: Scene) -> bool:
+    """Tell whether a function that has been asked will give the same answer at every step."""
+    return scene.answers is not None and scene.answers.get(id(function), VARIES) is not VARIES
+
+
+class Action(NamedTuple):
+    """What a move does to one coordinate at one step: it becomes ``to``, or gains ``by``; + noise.
+
+    The whole ``law`` of a new value is noise that is added to zero.
+    """
+
+    name: str
+    to: Array | int | None
+    by: Array | None
+    noise: AnyLaw
+
+
+def actions(model: Model, move: Move, scene: Scene) -> list[Action]:
+    """Return what a move does to each of its coordinates."""
+    names = names_in(move.name)
+    if move.transition is not None:
+        return [Action(names[0], 0, None, _next_label(model, move, scene))]
+    laws = move.fixed_laws
+    if laws is None:
+        kind, function = ("noise", move.noise) if move.law is None else ("law", move.law)
+        answer = ask(function, scene, f"The {kind} of {move}")
+        laws = checked_laws(move, answer, f"At step {scene.n}, the")
+    nothing = (None,) * len(names)
+    to: Sequence[Any] = _targets(move, move.to, "to", scene) if move.to else nothing
+    by: Sequence[Any] = _targets(move, move.by, "by", scene) if move.by else nothing
+    if move.law is not None:
+        to = (0,) * len(names)
+        for name, law in zip(names, laws, strict=True):
+            _check_labels(model, move, name, law, scene)
+    return list(map(Action, names, to, by, laws))
+
+
+def _targets(move: Move, function: StateFunction, key: str, scene: Scene) -> list[Array]:
+    what = f"{key}= of {move}"
+    answer = ask(function, scene, what)
+    if not isinstance(move.name, tuple):
+        answer = (answer,)
+    elif not isinstance(answer, tuple | list) or len(answer) != len(move.name):
+        raise ModelError(
+            f"{what} must return a tuple of {len(move.name)} values, one for each coordinate, but "
+            f"did not at step {scene.n}."
+        )
+    return [_real_numbers(part, what, scene) for part in answer]
+
+
+def _real_numbers(answer: Any, what: str, scene: Scene) -> Array:
+    values = np.asarray(answer)
+    if values.dtype.kind not in "fiub":
+        raise ModelError(f"{what} must return real numbers, but did not at step {scene.n}.")
+    scene.check_shape(values.shape, what)
+    if np.ma.is_masked(answer) or not np.isfinite(values).all():
+        raise scene.not_finite(what)
+    return values
+
+
+def _next_label(model: Model, move: Move, scene: Scene) -> Categorical:
+    """Return the law of a label's next value: the row of ``transition`` for its present one."""
+    label = scene.coordinates[str(move.name)]
+    if not callable(move.transition):
+        return Categorical(probabilities=np.asarray(move.transition)[label])
+    what, size = f"The transition of {move}", len(model.initial[move.name].labels)
+    rows = ask(move.transition, scene, what)
+    try:
+        if [len(row) for row in rows] != [size] * size:
+            raise ValueError(f"it must give {size} rows of {size} probabilities.")
+        if isinstance(rows, np.ndarray) and rows.ndim == 2:
+            return Categorical(probabilities=rows[label])
+        # The entries may be arrays over the state.
+        label, *entries = np.broadcast_arrays(label, *(entry for row in rows for entry in row))
+        table = np.stack(entries, axis=-1).reshape(*label.shape, size, size)
+        chosen = np.take_along_axis(table, label[..., None, None], axis=-2)
+        return Categorical(probabilities=chosen[..., 0, :])
+    except USER_ERRORS as error:
+        raise failure(what, scene, error) from error
+
+
+def _check_labels(model: Model, move: Move, name: str, law: AnyLaw, scene: Scene) -> None:
+    start = model.initial.get(name)
+    if not isinstance(start, Categorical):
+        return
+    least, most = support(law)
+    if not is_discrete(law) or np.min(least) < 0 or np.max(most) > start.labels[-1]:
+        raise ModelError(
+            f"The law of {move} must give only the labels 0 to {start.labels[-1]}, as a "
+            f"Categorical does, but it gives other values at step {scene.n}."
+        )
+
+
+def law_shape(law: AnyLaw, scene: Scene, what: str) -> tuple[int, ...]:
+    """Return the shape of a law's parameters, once they are known to be usable."""
+    try:
+        probe = np.asarray(law.cdf(0.0))
+    except USER_ERRORS as error:
+        raise failure(what, scene, error) from error
+    scene.check_shape(probe.shape, what)
+    if np.isnan(probe).any():
+        raise scene.not_finite(what)
+    return probe.shape
+
+
+def as_column_laws(answer: Any, columns: int | None, n: int) -> list[AnyLaw]:
+    """Return what an observation function gave, as a law for each column of y."""
+    laws = answer if isinstance(answer, (list, tuple)) else (answer,)
+    checked = [as_law(law, "What the observation function returns") for law in laws]
+    if columns is not None and len(laws) != columns:
+        raise ValueError(
+            f"y has {columns} column(s), but the observation function returns {len(laws)} "
+            f"law(s) at step {n}. Give y a row for each time and a column for each law."
+        )
+    return checked
+
+
+def observation_laws(model: Model, scene: Scene, columns: int | None) -> list[AnyLaw]:
+    """Return the law of each column of y_n."""
+    answer = ask(model.observation, scene, "The observation function")
+    return as_column_laws(answer, columns, scene.n)
+
+
+def observed_columns(
+    model: Model, scene: Scene, row: Sequence[float]
+) -> list[tuple[int, AnyLaw, float]]:
+    """Return the number, the law and the value of each column of y_n that is not missing.
+
+    A missing value's law is not needed, so its parameters may be missing too.
+    """
+    seen = [column for column, value in enumerate(row) if not math.isnan(value)]
+    if not seen:
+        return []
+    try:
+        laws = observation_laws(model, scene, len(row))
+    except ModelError:
+        if len(seen) == len(row):
+            raise
+        with unchecked():
+            laws = observation_laws(model, scene, len(row))
+    return [(column, laws[column], row[column]) for column in seen]
+
+
+def log_likelihood(model: Model, scene: Scene, row: Sequence[float]) -> Array | None:
+    """Return log p(y_n | x_n), broadcastable to the state, or None if all of y_n is missing."""
+    total = None
+    for _, law, value in observed_columns(model, scene, row):
+        term = score(law, value, scene)
+        total = term if total is None else total + term
+    return total
+
+
+def score(law: AnyLaw, value: float, scene: Scene) -> Array:
+    """Return the checked log density of one observed value, at each value of the state."""
+    what = "The observation law"
+    if (value % 1 or value < 0) and is_discrete(law) and is_no_count(law, value):
+        raise ValueError(
+            f"y is {str(value).removesuffix('.0')} at step {scene.n}, but its law is for counts, "
+            "which are whole and not negative. Correct or round the value, or replace it with NaN "
+            "to treat it as missing."
+        )
+    try:
+        term = np.asarray(log_density(law, value), float)
+    except ValueError as error:
+        raise failure(what, scene, error) from error
+    scene.check_shape(term.shape, what)
+    if not term.flat[term.argmax()] < math.inf:  # argmax finds a NaN too, and sooner than max
+        raise scene.not_finite(what)
+    return term
+
+
+def is_no_count(law: AnyLaw, values: Any) -> Any:
+    """Tell which values a law of counts could never give, because of their kind."""
+    return (values % 1 != 0) | ((values < 0) & bool(np.min(support(law)[0]) >= 0))

@@ -1,0 +1,190 @@
+"""What is known at each step besides the state: the ``inputs``, and the ``past`` of y."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._support.messages import warn
+from .._support.times import as_times, spacing
+from ..laws import Array
+from ..observations import Observations
+
+
+@dataclass(frozen=True)
+class Known:
+    """Columns of inputs, and windows on y, each with a row for each step."""
+
+    inputs: Mapping[str, Array]
+    past: Array | None = None
+
+    def names(self) -> list[str]:
+        """Return the names under which these appear on ``s``."""
+        return [*self.inputs, *["past"] * (self.past is not None)]
+
+    def at(self, name: str, rows: int | Array) -> Any:
+        """Return a value at one row, or at an array of rows. The lag is the past's first index."""
+        if name in self.inputs:
+            return self.inputs[name][rows]
+        assert self.past is not None
+        times = np.ndim(rows)
+        return np.moveaxis(self.past[rows], range(times), range(-times, 0))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A model's covariates, and their rows' labels if they have any."""
+
+    columns: dict[str, Array]
+    index: pd.Index | None = None
+
+    def first(self, steps: int) -> dict[str, Array]:
+        """Return the first rows."""
+        for column in self.columns.values():
+            if len(column) < steps:
+                raise ValueError(
+                    f"inputs has {len(column)} rows, so none for step {len(column) + 1}. Give it a "
+                    "row for every step, forecasts included."
+                )
+        return {name: column[:steps] for name, column in self.columns.items()}
+
+    def matched_to(self, data: Observations) -> dict[str, Array]:
+        """Return a row for each observation: by label if both have labels, or else by position."""
+        if self.index is not None and data.is_labelled:
+            rows = self._rows_of(data.index)
+            return {name: _read_only(column[rows]) for name, column in self.columns.items()}
+        self._warn_if_cut(data)
+        return self.first(len(data))
+
+    def extend(self, data: Observations, steps: int) -> Observations:
+        """Return the data followed by missing steps. Uneven times go on as the table's do."""
+        extended = data.extended(steps)
+        if self.index is None or not data.is_labelled:
+            return extended
+        times = as_times(data.index)
+        if times is not None and times.dtype.kind != "f" and spacing(times) is not None:
+            return extended
+        last = self._rows_of(data.index)[-1]
+        following = self.index[last + 1 : last + 1 + steps]
+        if len(following) < steps:
+            raise ValueError(
+                f"inputs has no row after {self.index[-1]}. Give it one for each step ahead."
+            )
+        return replace(extended, index=self.index[self._rows_of(data.index)].append(following))
+
+    def _rows_of(self, labels: pd.Index) -> Array:
+        assert self.index is not None
+        if self.index[: len(labels)].equals(labels):
+            return np.arange(len(labels))
+        index, wanted = _comparable(self.index), _comparable(labels)
+        if not index.is_unique:
+            raise ValueError(
+                f"inputs has several rows labelled {index[index.duplicated()][0]}, so it cannot be "
+                "matched to y. Keep one, or pass y.to_numpy() to match the rows by position."
+            )
+        rows = index.get_indexer(wanted)
+        for n in np.flatnonzero(rows < 0)[:1]:
+            label = str(labels[n]).removesuffix(" 00:00:00")
+            raise ValueError(
+                f"inputs has no row labelled {label}, which step {n + 1} needs; its labels run "
+                f"from {self.index[0]} to {self.index[-1]}. Give it that row, or the same index as "
+                "y; or pass y.to_numpy() to match the rows by position."
+            )
+        return rows
+
+    def _warn_if_cut(self, data: Observations) -> None:
+        """Warn when y looks like y[84:], but the inputs have no labels to follow it by."""
+        if self.columns and data.index.dtype.kind == "i":
+            rows = len(next(iter(self.columns.values())))
+            if data.index[0] > 1 and data.index[-1] <= rows and rows > len(data):
+                warn(
+                    f"y starts at {data.index[0]}, but inputs has no labels, so its first row goes "
+                    "with that step. Make inputs a DataFrame with y's labels, or cut it as y is."
+                )
+
+
+def _comparable(index: pd.Index) -> pd.Index:
+    times = as_times(index)
+    return index if times is None else times
+
+
+def _read_only(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+def read_inputs(inputs: Any) -> Inputs:
+    """Check a model's ``inputs``, and copy them."""
+    if inputs is None:
+        return Inputs({})
+    if not isinstance(inputs, pd.DataFrame | Mapping):
+        raise TypeError(
+            "inputs must be a DataFrame or a dict of arrays, such as {'rain': rain}, not "
+            f"{type(inputs).__name__}."
+        )
+    given = list(inputs.items())
+    columns = {str(name): _column(name, values) for name, values in given}
+    if len(columns) < len(given):
+        raise ValueError("Two columns of inputs have the same name. Rename one.")
+    lengths = {name: len(column) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1 or 0 in lengths.values():
+        raise ValueError(f"The columns of inputs need one length, not {lengths}.")
+    indexes = [values.index for _, values in given if isinstance(values, pd.Series | pd.DataFrame)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("The Series in inputs have different indexes. Join them in a DataFrame.")
+    return Inputs(columns, indexes[0] if indexes else None)
+
+
+def _column(name: Any, values: Any) -> Array:
+    if np.ndim(values) == 0:
+        raise ValueError(f"Column {name!r} of inputs must have a value for each step.")
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    column = np.array(values)
+    if column.dtype == object:  # numbers with None or pd.NA among them, or else text
+        filled = np.where(pd.isna(column), np.nan, column)
+        is_text = any(isinstance(value, str) for value in filled.flat)
+        column = column if is_text else np.array(filled.tolist())
+    # Small types would round the model's sums, or wrap round.
+    widest = {"f": float, "i": int, "u": int}.get(column.dtype.kind, column.dtype)
+    return _read_only(column.astype(widest))
+
+
+def read_past(past: Any) -> Array:
+    """Check a model's ``past``, and copy it."""
+    try:
+        values = np.array(past, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim not in (1, 2) or not values.size or np.isinf(values).any():
+        raise ValueError(
+            "past must list the observations before the first, latest first, such as [0.0]; for "
+            f"several columns, a row for each, such as [[0.0, 0.0]]. It is {past!r}."
+        )
+    return _read_only(values)
+
+
+def series_after(past: Array, values: Array) -> Array:
+    """Return the past, earliest first, followed by some observations of shape (N, columns)."""
+    columns = past[0].size
+    if values.shape[1] != columns:
+        raise ValueError(
+            f"y has {values.shape[1]} column(s), but each entry of past has {columns}. Give past a "
+            "row for each earlier time, such as [[0.0, 0.0]] for one time and two columns."
+        )
+    return np.concatenate([past[::-1], values.reshape(-1, *past.shape[1:])])
+
+
+def windows_on(series: Array, lags: int) -> Array:
+    """Return a view whose row n − 1 is y_{n−1}, y_{n−2}, …, given :func:`series_after`."""
+    return np.moveaxis(sliding_window_view(series, lags, axis=0), -1, 1)[:, ::-1]
+
+
+def known_beside(table: Inputs, past: Any, data: Observations) -> Known:
+    """Return what is known at each step of the data."""
+    if past is None:
+        return Known(table.matched_to(data))
+    return Known(table.matched_to(data), windows_on(series_after(past, data.values), len(past)))

@@ -1,0 +1,87 @@
+"""What a model's functions are shown at one step."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..laws import Array
+from .known import Known
+
+
+class ModelError(ValueError):
+    """A function in the model failed, or returned something that cannot be used."""
+
+
+@dataclass(slots=True)
+class Scene:
+    """Many values of the state at step n, and what else is known then.
+
+    Among particles each coordinate has shape (m,). On a grid it is an open mesh, such as (k, 1) and
+    (1, k), so the shape of a function's result shows which axes it depends on.
+    """
+
+    coordinates: dict[str, Array]
+    shape: tuple[int, ...]
+    known: Known
+    n: int = 0
+    rows: Array | None = None  # several rows of what is known, in place of step n's
+    answers: dict[int, Any] | None = None  # kept while the coordinates stay: see calls.ask
+    read: set[str] = field(default_factory=set)  # the inputs that functions have looked at
+
+    def check_shape(self, shape: tuple[int, ...], what: str) -> None:
+        """Refuse a result that does not have one value for each value of the state."""
+        if shape == self.shape or shape in ((), (1,)):
+            return
+        pairs = zip(shape, self.shape, strict=False)
+        if len(shape) != len(self.shape) or any(size not in (1, full) for size, full in pairs):
+            raise ModelError(
+                f"{what} has shape {shape} at step {self.n}, but the state has shape {self.shape}. "
+                "Compute it from the coordinates of s, element by element."
+            )
+
+    def not_finite(self, what: str) -> ModelError:
+        """Return the error for a result that is NaN or infinite."""
+        advice = self.missing() or (
+            " It must be defined for every value of the state: look for a logarithm or root of a "
+            "negative number, or an invalid parameter."
+        )
+        return ModelError(f"{what} gave NaN or infinity at step {self.n}.{advice}")
+
+    def missing(self) -> str:
+        """Return advice if an input or an earlier observation that was read is missing."""
+        for name in sorted(self.read):
+            value = np.asarray(self.known.at(name, self.n - 1))
+            if value.dtype.kind == "f" and np.isnan(value).any():
+                return (
+                    f" s.{name} holds a missing value there. Fill it in, or say in the model what "
+                    f"stands for it, as with np.nan_to_num(s.{name})."
+                )
+        return ""
+
+
+class State:
+    """The ``s`` that a model's functions receive: ``s.x`` holds the values of coordinate x.
+
+    A function cannot alter the state through it. A grid's arrays are read-only, and particles are
+    copied when they are first asked for.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        scene = self._scene
+        if name in scene.coordinates:
+            value = scene.coordinates[name]
+            value = value.copy() if value.flags.writeable else value
+        elif name in scene.known.names():
+            scene.read.add(name)
+            value = scene.known.at(name, scene.n - 1 if scene.rows is None else scene.rows)
+        else:
+            names = [*scene.coordinates, *scene.known.names()]
+            raise AttributeError(f"there is no coordinate {name!r}; the model has {names}")
+        setattr(self, name, value)
+        return value

@@ -1,0 +1,81 @@
+"""Telling, from a function's code, that it never looks at the time n.
+
+Trying a few values of n could not show that: the function might wait for step 400. Whatever we
+cannot read is taken to use n, which costs time and nothing else.
+"""
+
+import dis
+import inspect
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, partial
+from types import CodeType, FunctionType
+from typing import Any, NoReturn
+
+PEEKING = {"locals", "vars", "eval", "exec", "_getframe", "currentframe"}
+STORING = {"STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR", "STORE_SUBSCR"}
+MUTATING = {"append", "update", "add", "setattr", "insert", "extend", "fill", "copyto"}
+
+
+class TimeWasRead(BaseException):
+    """Raised by :class:`NoTime`. It is no ``Exception``, so a user's ``except`` lets it through."""
+
+
+class NoTime:
+    """What stands for n when the code never mentions it.
+
+    Some libraries fetch their caller's variables, as ``DataFrame.query("t == @n")`` does.
+    """
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise TimeWasRead
+
+    __getattr__ = __eq__ = __ne__ = __bool__ = __hash__ = __repr__ = __format__ = _refuse
+
+
+def _code_and_position(function: Any) -> tuple[CodeType, int] | None:
+    """Return the Python code behind a callable, and the position at which n reaches it."""
+    if type(function) is FunctionType:
+        return function.__code__, 1
+    if type(function) is partial:
+        inner, bound = function.func, len(function.args)
+    elif inspect.ismethod(function):
+        inner, bound = function.__func__, 1
+    else:
+        inner, bound = inspect.getattr_static(type(function), "__call__", None), 1
+        if type(inner) is not FunctionType:
+            return None
+    found = _code_and_position(inner)
+    return found and (found[0], found[1] + bound)
+
+
+@lru_cache(maxsize=1024)
+def _never_loads(code: CodeType, position: int) -> bool:
+    if position >= code.co_argcount:  # n arrives in *args
+        return False
+    name = code.co_varnames[position]
+    if name in code.co_cellvars or PEEKING.intersection(code.co_names):
+        return False
+    for instruction in dis.get_instructions(code):
+        # From Python 3.13 one instruction may load two variables.
+        used = instruction.argval if type(instruction.argval) is tuple else (instruction.argval,)
+        if "LOAD_FAST" in instruction.opname and name in used:
+            return False
+    return True
+
+
+def ignores_n(function: Any) -> bool:
+    """Tell whether a function of (s, n) certainly never loads its second argument."""
+    found = _code_and_position(function)
+    return found is not None and _never_loads(*found)
+
+
+@lru_cache(maxsize=1024)
+def _may_store(code: CodeType) -> bool:
+    operations = {instruction.opname for instruction in dis.get_instructions(code)}
+    return bool(STORING & operations or MUTATING.intersection(code.co_names))
+
+
+def may_pass_on_n(functions: Iterable[Any]) -> bool:
+    """Tell whether a function that uses n might leave it where another could pick it up."""
+    timed: Iterator[Any] = (_code_and_position(f) for f in functions if not ignores_n(f))
+    return any(found and _may_store(found[0]) for found in timed)
