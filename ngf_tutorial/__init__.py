@@ -27,6 +27,7 @@ from .laws import (
 )
 from .model import Model, Move, simulate
 from .particle import particle_filter, particle_loglik
+from .reading import read_series
 from .studies import loglik_study
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ __all__ = [
     "particle_loglik",
     "pit",
     "plots",
+    "read_series",
     "sample_paths",
     "simulate",
     "slider",

@@ -145,7 +145,7 @@ def test_index_and_column_names():
         (DAYS[::-1], "is not sorted.*sort_index"),
         (DAYS[[0, 2, 1]], "is not sorted"),
         (DAYS[[0, 1, 1, 2]], "repeats a time"),
-        (DAYS.delete(3), "skips periods.*reindex"),
+        (DAYS.delete(3), r"skips periods.*asfreq\(.D.\)"),
         (DAYS.delete(3).date, "skips periods"),
         (DAYS.delete(3).strftime("%Y-%m-%d"), "skips periods"),
         (DAYS[::-1].strftime("%Y-%m-%d"), "is not sorted"),

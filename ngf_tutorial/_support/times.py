@@ -1,79 +1,43 @@
 """Reading an index as times: its rhythm, and the labels that follow it."""
 
+import functools
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .calendars import find_calendar
+from .dates import read_dates
 from .messages import warn
-
-_ISO_DATE = r"\d{4}-\d{2}-\d{2}"
-
-
-def spacing(index: pd.Index) -> Any:
-    """Return the constant forward step of an index of dates or numbers, or None."""
-    if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
-        return None
-    if isinstance(index, pd.PeriodIndex):
-        return spacing(pd.Index(index.astype("int64"))) if len(index) > 1 else 1
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return _calendar_spacing(index)
-    if len(index) == 1:
-        return 1
-    gaps = np.diff(index.tolist())
-    if index.dtype.kind == "f":  # allow for rounding, as in 1990.083, 1990.167, 1990.25
-        return gaps.mean() if np.allclose(gaps, gaps.mean(), rtol=0.02, atol=0) else None
-    return int(gaps[0]) if (gaps == gaps[0]).all() else None
-
-
-def _calendar_spacing(times: Any) -> Any:
-    """Return the constant step of sorted dates or durations, or None."""
-    if frequency := times.freq or type(times)(times, freq="infer").freq:
-        return frequency
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 1:
-        # Months differ in length, so monthly data dated the 15th need their own test.
-        months = spacing(12 * times.year + times.month)
-        if months and times.is_month_end.all():
-            return pd.offsets.MonthEnd(months)
-        leeway = 7 if len(times) > 2 else 0  # days by which a date may move, as round a holiday
-        if months and np.ptp(times.day.to_numpy()) <= leeway:
-            return pd.DateOffset(months=months)
-    return times[1] - times[0] if len(times) == 2 else None
 
 
 def as_times(index: pd.Index) -> pd.Index | None:
-    """Return an index as dates or numbers, or None if it holds mere labels."""
-    kind = index.inferred_type
-    # read_csv leaves dates as text unless it is told to parse them.
-    if kind in ("date", "datetime") or (kind == "string" and index.str.match(_ISO_DATE).all()):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-        except ValueError:
-            return None
-    if index.dtype == object and kind in ("integer", "floating"):
-        return pd.Index(index.tolist(), name=index.name)
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    return index if timed or index.dtype.kind in "iuf" else None
+    """Return an index as dates or numbers, or None if it holds mere labels or doubtful dates."""
+    readings = _readings(index)
+    return readings[0].rename(index.name) if len(readings) == 1 else None
 
 
-def warn_if_uneven(index: pd.Index) -> None:
-    """Warn if an index of times is not an even march forwards."""
-    times = as_times(index)
-    if times is None or len(times) == 1 or spacing(times) is not None:
-        return
-    if times.hasnans:
-        fault, remedy = "has a missing time", "Correct or drop that row, and reindex to fill gaps"
-    elif not times.is_monotonic_increasing:
-        fault, remedy = "is not sorted", "Sort it with y.sort_index(), and reindex to fill any gaps"
-    elif not times.is_unique:
-        fault, remedy = "repeats a time", "Keep one row for each time, and reindex to fill any gaps"
-    else:
-        fault = "skips periods"
-        remedy = "Insert the missing ones as NaN with y.asfreq(...) or y.reindex(...)"
-    warn(
-        f"The index of y {fault}, but the steps are taken as equal, in the order given. "
-        f"{remedy}; or pass y.to_numpy() if the rows are as you intend."
-    )
+def spacing(index: Any) -> Any:
+    """Return the constant forward step of an index of dates or numbers, or None."""
+    if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
+        return None
+    if isinstance(index, pd.RangeIndex):
+        return index.step if len(index) > 1 else 1
+    if isinstance(index, pd.PeriodIndex):
+        unit: Any = index.freq  # its numbers count single minutes, even if it is "15min"
+        periods = spacing(pd.Index(index.astype("int64"))) if len(index) > 1 else unit.n
+        return unit.base * periods if isinstance(periods, int) else None
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        if index.freq is not None:
+            return index.freq
+        index = _on_its_clock(index)
+        if frequency := type(index)(index, freq="infer").freq:
+            return frequency
+    elif len(index) == 1:
+        return 1
+    calendar = find_calendar(index)
+    return calendar.step if calendar and calendar.length == len(index) else None
 
 
 def continued(index: pd.Index, steps: int) -> pd.Index:
@@ -82,6 +46,100 @@ def continued(index: pd.Index, steps: int) -> pd.Index:
     step = None if times is None else spacing(times)
     if times is None or step is None:
         return index.append(pd.RangeIndex(len(index) + 1, len(index) + steps + 1, name="n"))
+    if isinstance(times, pd.DatetimeIndex):
+        return times.append(_next_dates(times, step, steps))
     last = times[-1:].tolist()[0]
     following = [last + step * ahead for ahead in range(1, steps + 1)]
     return times.append(pd.Index(following, name=index.name))
+
+
+def warn_if_uneven(index: pd.Index) -> None:
+    """Warn if an index of times is not an even march forwards."""
+    readings = _readings(index)
+    if len(index) < 2 or not readings or any(spacing(times) is not None for times in readings):
+        return
+    fault, remedy = _fault(readings[0])
+    if index.inferred_type in ("string", "date", "datetime"):
+        # Text sorts by the alphabet, and no calendar's label equals it.
+        remedy = (
+            "Read the file with read_series, which makes these labels dates, sorts them and "
+            "fills the gaps"
+        )
+    warn(
+        f"The index of y {fault}, but the steps are taken as equal, in the order given. "
+        f"{remedy}; or pass y.to_numpy() if the rows are as you intend."
+    )
+
+
+def _fault(times: pd.Index) -> tuple[str, str]:
+    """Return what is wrong with uneven times, and a remedy that keeps every reading."""
+    if times.hasnans:
+        return "has a missing time", "Give that row its time"
+    if not times.is_monotonic_increasing:
+        return "is not sorted", "Sort it with y.sort_index()"
+    if not times.is_unique:
+        return "repeats a time", "Correct it, or average the repeats with y.groupby(level=0).mean()"
+    insert = "Insert the missing ones as NaN with"
+    if isinstance(times, pd.PeriodIndex):
+        return "skips periods", f"{insert} y.reindex(pd.period_range(y.index[0], y.index[-1]))"
+    clock = _on_its_clock(times)
+    calendar = find_calendar(clock)
+    if calendar is None or calendar.length > 100 * len(times):
+        return "is unevenly spaced", "Let the noise of each move grow with the time that it spans"
+    if times.dtype.kind in "iu" and isinstance(calendar.step, int):
+        rows = f"range({times[0]}, {times[-1] + 1}, {calendar.step})"
+        return "skips periods", f"{insert} y.reindex({rows})"
+    if times.dtype.kind in "mM" and type(calendar.step) is not pd.DateOffset:
+        is_naive = getattr(times, "tz", None) is None
+        if is_naive and calendar.index()[calendar.slots].equals(clock):
+            return "skips periods", f'{insert} y.asfreq("{calendar.step.freqstr}")'
+    return "skips periods", f"{insert} read_series, which rounds each time to its step"
+
+
+def _readings(index: pd.Index) -> list[pd.Index]:
+    """Return the times that an index may stand for: none if it holds mere labels."""
+    if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
+        return [index]
+    if isinstance(index, pd.CategoricalIndex):
+        return _readings(pd.Index(index.tolist()))
+    if index.inferred_type in ("integer", "floating"):
+        return [pd.Index(index.tolist())]
+    if index.inferred_type in ("string", "date", "datetime"):
+        return _text_readings(tuple(map(str, index.tolist())))
+    return []
+
+
+@functools.lru_cache(maxsize=2)  # a fit asks at every evaluation
+def _text_readings(texts: tuple[str, ...]) -> list[pd.Index]:
+    if not texts:
+        return []
+    readings = [dates for dates in read_dates(texts) if not dates.hasnans]
+    if not readings and all(re.fullmatch(r"[12]\d{3}", text) for text in texts):
+        return [pd.Index([int(year) for year in texts])]
+    return readings
+
+
+def _on_its_clock(times: Any) -> Any:
+    """Drop a time zone, leaving the local clock for days and longer steps, and otherwise UTC."""
+    if getattr(times, "tz", None) is None:
+        return times
+    local, utc = times.tz_localize(None), times.tz_convert(None)
+    gaps = np.diff(utc.to_numpy())
+    is_short = (gaps < np.timedelta64(20, "h")).any()
+    keeps_local_hours = np.ptp(np.diff(local.to_numpy())) < np.ptp(gaps) if is_short else True
+    return local if keeps_local_hours else utc
+
+
+def _next_dates(times: pd.DatetimeIndex, step: Any, steps: int) -> pd.DatetimeIndex:
+    """Return the dates that follow. A day keeps its hour when the clocks change."""
+    is_hours = isinstance(step, pd.offsets.Tick) and not isinstance(step, pd.offsets.Day)
+    clock = _on_its_clock(times)
+    on_utc = times.tz is not None and is_hours and clock.equals(times.tz_convert(None))
+    last = times[-1] if on_utc else times[-1].tz_localize(None)
+    if times.tz is not None and not is_hours:  # a change may have moved the last one's hour
+        hours = clock - clock.normalize()
+        last = last.normalize() + hours.sort_values()[(len(times) - 1) // 2]
+    dates = pd.DatetimeIndex([last + step * n for n in range(1, steps + 1)], name=times.name)
+    if on_utc:
+        return dates
+    return dates.tz_localize(times.tz, ambiguous=np.ones(steps, bool), nonexistent="shift_forward")
