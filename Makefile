@@ -5,15 +5,26 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 COURSE ?= course
 TIMEOUT ?= 60
+PDF := non-gaussian-filter
 NOTEBOOKS := $(wildcard book/*.ipynb)
 # Two test processes share the cores, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest"
 
-.PHONY: book lab assignments grade test test-browser test-install bench lint clean
+.PHONY: book pdf tex lab assignments grade test test-browser test-install bench lint clean
 
 # Without --all, a second build would skip the pages that the first warned about, and pass.
 book: $(READY)
 	"$(BIN)/jupyter-book" build . --all --warningiserror --keep-going
+
+# The notebooks' outputs come from the same cache as the web pages', so neither runs them twice.
+pdf: tex $(READY)
+	"$(BIN)/jupyter-book" build . --builder latex --all --warningiserror --keep-going
+	latexmk -cd -norc -xelatex -halt-on-error -interaction=nonstopmode -quiet _build/latex/$(PDF).tex
+	cp _build/latex/$(PDF).pdf _build/
+	@echo "The book is in _build/$(PDF).pdf"
+
+tex:
+	@book/_print/check-tex
 
 lab: $(READY)
 	"$(BIN)/jupyter-lab" book

@@ -20,6 +20,11 @@ bibtex_bibfiles: [book/references.bib]
 launch_buttons:
   notebook_interface: jupyterlab
 
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false  # book/_ext/printed_book.py does its work, and keeps the solutions
+  latex_documents: {targetname: non-gaussian-filter.tex}
+
 sphinx:
   recursive_update: true  # or html_theme_options below would drop the launch buttons
   extra_extensions:
@@ -36,6 +41,7 @@ sphinx:
     numbered_links: book/_ext
     citations: book/_ext
     web_pages: book/_ext
+    printed_book: book/_ext
   config:
     language: en_GB
     html_static_path: [book/_static]
@@ -63,3 +69,23 @@ sphinx:
     toc_object_entries_show_parents: hide
     copybutton_prompt_text: '>>> |\.\.\. '
     copybutton_prompt_is_regexp: true
+    latex_additional_files: [book/_print/printed.sty]
+    latex_domain_indices: false
+    latex_table_style: [booktabs]
+    latex_elements:
+      papersize: a4paper
+      pointsize: 11pt
+      extraclassoptions: openany
+      figure_align: H  # the prose says "below" and "above"
+      fncychap: ""
+      makeindex: ""
+      printindex: ""
+      preamble: \usepackage{printed}
+      # FreeSerif has the Greek letters, superscripts and ℓ that the prose holds as plain text.
+      fontpkg: |
+        \setmainfont{FreeSerif}[Extension=.otf, UprightFont=*, ItalicFont=*Italic,
+          BoldFont=*Bold, BoldItalicFont=*BoldItalic]
+        \setsansfont{FreeSans}[Extension=.otf, UprightFont=*, ItalicFont=*Oblique,
+          BoldFont=*Bold, BoldItalicFont=*BoldOblique]
+        \setmonofont{DejaVuSansMono}[Extension=.ttf, UprightFont=*, ItalicFont=*-Oblique,
+          BoldFont=*-Bold, BoldItalicFont=*-BoldOblique, Scale=0.82]

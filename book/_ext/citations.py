@@ -62,7 +62,8 @@ class LinkCitations(SphinxPostTransform):
             children = []
             # Each line of the source is a text node, and a citation may run over two.
             for is_text, run in groupby(element.children, lambda c: isinstance(c, nodes.Text)):
-                children += self.linked("".join(run), element) if is_text else run
+                parts = list(run)
+                children += self.linked("".join(parts), element) if is_text else parts
             element[:] = children
 
     def linked(self, text, element):

@@ -7,12 +7,15 @@ fetches when the reader reaches for that slider.
 import base64
 import hashlib
 import io
+import re
 from pathlib import Path
 
 from bs4 import BeautifulSoup
 from docutils import nodes
 from PIL import Image
 from sphinx.util.osutil import relative_uri
+
+PICTURE = re.compile(r'<img (?![^>]*\bwidth=)(?=[^>]*src="[./]*_images/([^"]+\.png)")')
 
 
 def move_frames_to_files(output, app, docname):
@@ -26,6 +29,8 @@ def move_frames_to_files(output, app, docname):
         address = relative_uri(app.builder.get_target_uri(docname), f"{folder.name}/{name}")
         image["data-src" if image.has_attr("hidden") else "src"] = address
         image["width"], image["height"] = Image.open(io.BytesIO(png)).size
+        if image.has_attr("src"):
+            image["loading"] = "lazy"
 
 
 def mend_table_headers(output):
@@ -48,6 +53,18 @@ def mend_outputs(app, doctree, docname):
             raw[:] = [nodes.Text(str(output))]
 
 
+def defer_pictures(app, pagename, templatename, context, doctree):
+    """Have each picture load as the reader nears it, into a space kept for it."""
+    sources = {name: source for source, name in app.builder.images.items()}
+
+    def deferred(match):
+        with Image.open(Path(app.srcdir, sources[match[1]])) as picture:
+            return f'<img loading="lazy" width="{picture.width}" height="{picture.height}" '
+
+    if "body" in context:
+        context["body"] = PICTURE.sub(deferred, context["body"])
+
+
 def drop_thebe(app, pagename, templatename, context, doctree):
     """Leave out Thebe, which the book does not use and Jupyter Book declares twice, in error."""
     for kind in ["script_files", "css_files"]:
@@ -58,5 +75,6 @@ def drop_thebe(app, pagename, templatename, context, doctree):
 def setup(app):
     """Connect to Sphinx."""
     app.connect("doctree-resolved", mend_outputs)
+    app.connect("html-page-context", defer_pictures)
     app.connect("html-page-context", drop_thebe)
     return {"parallel_read_safe": True}

@@ -1,0 +1,150 @@
+"""A Sphinx extension that turns the web pages into a book for print, with the same numbers.
+
+Paper cannot fold or slide. So solutions are open, code that only draws a figure is left out, and
+a slider shows its starting frame. The fonts and the page's design are in `book/_print/`.
+"""
+
+from bs4 import BeautifulSoup
+from docutils import nodes
+from sphinx.addnodes import start_of_file, toctree
+from sphinx.transforms.post_transforms import SphinxPostTransform
+from sphinx.util.texescape import escape
+from sphinx_exercise.nodes import solution_node
+
+NUMBERED, UNNUMBERED = r"\setcounter{secnumdepth}{2}", r"\setcounter{secnumdepth}{-2}"
+
+
+def latex(source):
+    """Return a node that passes LaTeX through."""
+    return nodes.raw("", source, format="latex")
+
+
+def text_for_latex(text):
+    """Escape plain text."""
+    return escape(text, "xelatex")
+
+
+def page_of(node):
+    """Return the name of the page that a node of the assembled book comes from."""
+    while not isinstance(node, start_of_file | nodes.document):
+        node = node.parent
+    return node["docname"]
+
+
+def row_for_latex(row):
+    """Return one row of a DataFrame's HTML as LaTeX cells."""
+    cells = []
+    for cell in row.find_all(["th", "td"]):
+        text, span = text_for_latex(cell.text.strip()), cell.get("colspan")
+        cells.append(rf"\multicolumn{{{span}}}{{c}}{{{text}}}" if span else f"{{{text}}}")
+    return cells
+
+
+def table_for_latex(table):
+    """Return a DataFrame's HTML as a LaTeX table."""
+    heading = [row_for_latex(row) for row in table.select("thead tr")]
+    body = [row_for_latex(row) for row in table.select("tbody tr")]
+    if not body:
+        return None
+    width, labels = len(body[0]), len(table.tbody.tr.select("th"))
+    # A label that spans several rows is missing from all but the first.
+    body = [[""] * (width - len(row)) + row for row in body]
+    lines = ["".join(" & ".join(row) + "\\\\\n" for row in rows) for rows in (heading, body)]
+    columns = "l" * labels + "r" * (width - labels)
+    return latex(rf"\dataframe{{{columns}}}{{{lines[0]}}}{{{lines[1]}}}")
+
+
+class PrintOutputs(SphinxPostTransform):
+    """Use what only a cell's HTML output holds: a table's cells, and where a slider stands."""
+
+    default_priority = 3  # before MyST-NB chooses among a cell's outputs
+    formats = ("latex",)
+
+    def run(self):
+        """Go through the outputs that have an HTML form."""
+        for form in list(self.document.findall(nodes.container)):
+            if form.get("mime_type") != "text/html":
+                continue
+            bundle, html = form.parent, BeautifulSoup(form.astext(), "html.parser")
+            if settings := html.select(".ngf-slider input"):
+                setting = ", ".join(f"{s['aria-label']} = {s['aria-valuetext']}" for s in settings)
+                note = latex(rf"\slidersetting{{{text_for_latex(setting)}}}")
+                bundle.parent.insert(bundle.parent.index(bundle) + 1, note)
+            elif html.select("table.dataframe") and (table := table_for_latex(html.table)):
+                bundle.replace_self(table)
+
+
+def hide_code(book):
+    """Leave out the code that the web pages fold away, unless it belongs to a solution."""
+    for cell in list(book.findall(nodes.container)):
+        tags = set(cell["classes"])
+        if "tag_hide-cell" in tags and "tag_solution" not in tags:
+            cell.parent.remove(cell)
+        elif "tag_hide-input" in tags:
+            cell[:] = [part for part in cell if "cell_input" not in part["classes"]]
+
+
+def open_solutions(book):
+    """Take each solution out of its box, in which code could not run over a page."""
+    for solution in list(book.findall(solution_node)):
+        title, *sections = solution.children
+        heading = latex(rf"\solutionheading{{{text_for_latex(title.astext())}}}")
+        contents = [part for section in sections for part in section.children]
+        solution.parent.replace(solution, [heading, *contents])
+
+
+def copy_numbers(book, env):
+    """Give each figure and equation the number that it has on the web."""
+    kinds = [
+        (nodes.figure, "figure", "thefigure"),
+        (nodes.math_block, "displaymath", "theequation"),
+    ]
+    for node_type, kind, counter in kinds:
+        for node in list(book.findall(node_type)):
+            numbers = env.toc_fignumbers.get(page_of(node), {}).get(kind, {})
+            for name in set(node["ids"]) & set(numbers):
+                number = ".".join(map(str, numbers[name]))
+                # A target just before the node has to stay next to it.
+                at = node.parent.index(node) - isinstance(node.previous_sibling(), nodes.target)
+                node.parent.insert(at, latex(rf"\gdef\{counter}{{{number}}}"))
+
+
+def anchor_bibliography(book):
+    """Label each entry, since LaTeX's writer drops the label of an item in a list."""
+    for item in book.findall(nodes.list_item):
+        for name in item["ids"]:
+            item[0].insert(
+                0, latex(rf"\phantomsection\label{{\detokenize{{{page_of(item)}:{name}}}}}")
+            )
+
+
+def arrange_parts(book, env):
+    """Make the front page an introduction, and each captioned group of pages a part."""
+    front = book.next_node(nodes.section)
+    groups = [g for g in front.findall(nodes.compound) if "toctree-wrapper" in g["classes"]]
+    title = nodes.section("", front[0].deepcopy(), latex(UNNUMBERED))
+    book.replace(front, title)
+    front[0] = nodes.title(text="Introduction")
+    title += front
+    for group, listing in zip(groups, env.tocs[book["docname"]].findall(toctree), strict=True):
+        group.parent.remove(group)
+        if listing["caption"]:
+            title += latex(rf"{UNNUMBERED}\part{{{text_for_latex(listing['caption'])}}}")
+        title += [latex(NUMBERED if listing["numbered"] else UNNUMBERED), *group.children]
+
+
+def prepare_for_print(app, book, docname):
+    """Rework the assembled book."""
+    if app.builder.format == "latex":
+        hide_code(book)
+        copy_numbers(book, app.env)
+        open_solutions(book)
+        anchor_bibliography(book)
+        arrange_parts(book, app.env)
+
+
+def setup(app):
+    """Connect to Sphinx."""
+    app.add_post_transform(PrintOutputs)
+    app.connect("doctree-resolved", prepare_for_print, priority=900)
+    return {"parallel_read_safe": True}
