@@ -4,6 +4,8 @@ Paper cannot fold or slide. So solutions are open, code that only draws a figure
 a slider shows its starting frame. The fonts and the page's design are in `book/_print/`.
 """
 
+import re
+
 from bs4 import BeautifulSoup
 from docutils import nodes
 from sphinx.addnodes import start_of_file, toctree
@@ -12,6 +14,8 @@ from sphinx.util.texescape import escape
 from sphinx_exercise.nodes import solution_node
 
 NUMBERED, UNNUMBERED = r"\setcounter{secnumdepth}{2}", r"\setcounter{secnumdepth}{-2}"
+
+SYMBOL = re.compile("[^\x00-\u017f\u2000-\u206f]")  # neither a Latin letter nor punctuation
 
 
 def latex(source):
@@ -133,6 +137,13 @@ def arrange_parts(book, env):
         title += [latex(NUMBERED if listing["numbered"] else UNNUMBERED), *group.children]
 
 
+def borrow_symbols(book):
+    """Let each symbol in the book come from another font, where its own font lacks it."""
+    symbols = sorted(set(SYMBOL.findall(book.astext())))
+    commands = "".join(rf"\mayborrow{{{ord(symbol)}}}" for symbol in symbols)
+    book.next_node(nodes.section).insert(1, latex(commands))
+
+
 def prepare_for_print(app, book, docname):
     """Rework the assembled book."""
     if app.builder.format == "latex":
@@ -141,6 +152,7 @@ def prepare_for_print(app, book, docname):
         open_solutions(book)
         anchor_bibliography(book)
         arrange_parts(book, app.env)
+        borrow_symbols(book)
 
 
 def setup(app):
