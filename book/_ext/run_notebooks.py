@@ -5,10 +5,8 @@ fills the same cache first, so that Jupyter Book finds every notebook already ru
 """
 
 import hashlib
-import json
 import os
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -23,9 +21,11 @@ from traitlets.config import Config
 import ngf_tutorial
 
 logger = logging.getLogger(__name__)
-AT_ONCE = 2
+AT_ONCE = min(os.cpu_count() or 1, 4)  # more would ask too much of a laptop's memory
 # Each kernel prints a warning if its connection is not encrypted.
 KERNELS = Config({"KernelManager": {"transport_encryption": "auto"}})
+# Figures and compilation make many objects, and by default Python seeks garbage after every 700.
+KERNEL_OPTIONS = ["--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)"]
 
 
 class NotebookError(SphinxError):
@@ -57,6 +57,52 @@ def outdated_by_the_package(app, env, added, changed, removed):
     return [] if before == env.package_fingerprint else notebooks_among(env, env.found_docs)
 
 
+def code_cells(notebook):
+    """Return the cells that run."""
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def stamp_of(notebook, env):
+    """Return what decides a notebook's outputs, besides its code."""
+    tags = [set(cell.metadata.get("tags", [])) for cell in code_cells(notebook)]
+    obeyed = [sorted(given & {"skip-execution", "raises-exception"}) for given in tags]
+    return f"{env.package_fingerprint} {obeyed}"
+
+
+def store(cache, notebook, path, data):
+    """Put a notebook that has been run in the cache."""
+    bundle = CacheBundleIn(notebook, str(path), data=data)
+    cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+
+
+def reuse_outputs(cache, notebook, path, stamp):
+    """Tell whether the cache has the notebook's outputs, and give them its present captions."""
+    try:
+        record = cache.match_cache_notebook(notebook)
+    except KeyError:
+        return False
+    if record.data.get("stamp") != stamp:
+        return False
+    # The cache hands back a cell's tags, caption and alt text with its outputs.
+    cached = cache.get_cache_bundle(record.pk).nb
+    for old, new in zip(cached.cells, code_cells(notebook), strict=True):
+        old.metadata = new.metadata
+    store(cache, cached, path, record.data)
+    return True
+
+
+def run(notebook, path):
+    """Run a notebook in a kernel of its own."""
+    return single_nb_execution(
+        notebook,
+        cwd=str(path.parent),
+        timeout=None,
+        allow_errors=False,
+        config=KERNELS,
+        extra_arguments=list(KERNEL_OPTIONS),
+    )
+
+
 def run_notebooks(app, env, docnames):
     """Run those of the notebooks about to be read whose cached outputs are missing or stale."""
     if env.mystnb_config.execution_mode != "cache":
@@ -67,37 +113,25 @@ def run_notebooks(app, env, docnames):
         os.environ.setdefault(variable, "1")
     import_module("matplotlib.font_manager")  # on first use it prints a notice: not in a chapter
 
+    paths = [Path(env.doc2path(name)) for name in notebooks_among(env, docnames)]
+    # Long chapters go first, so that the cores finish together.
+    paths.sort(key=lambda path: path.stat().st_size, reverse=True)
     failures = []
     with ThreadPoolExecutor(AT_ONCE) as pool:
         runs = {}
-        for name in notebooks_among(env, docnames):
-            path = Path(env.doc2path(name))
+        for path in paths:
             notebook = nbformat.read(path, as_version=4)
-            # The cache hands back a cell's tags and alt text with its outputs.
-            tags = [cell.metadata for cell in notebook.cells if cell.cell_type == "code"]
-            stamp = env.package_fingerprint + json.dumps(tags, sort_keys=True)
-            with suppress(KeyError):
-                if cache.match_cache_notebook(notebook).data.get("stamp") == stamp:
-                    continue
-            run = pool.submit(
-                single_nb_execution,
-                notebook,
-                cwd=str(path.parent),
-                timeout=None,
-                allow_errors=False,
-                config=KERNELS,
-            )
-            runs[run] = path, stamp
+            stamp = stamp_of(notebook, env)
+            if not reuse_outputs(cache, notebook, path, stamp):
+                runs[pool.submit(run, notebook, path)] = path, stamp
         if runs:
             logger.info(f"running {len(runs)} notebooks, {AT_ONCE} at a time")
-        for run in as_completed(runs):
-            (path, stamp), result = runs[run], run.result()
+        for finished in as_completed(runs):
+            (path, stamp), result = runs[finished], finished.result()
             if result.err:
                 failures.append(f"{path}\n{result.err}")
                 continue
-            data = {"execution_seconds": result.time, "stamp": stamp}
-            bundle = CacheBundleIn(result.nb, str(path), data=data)
-            cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+            store(cache, result.nb, path, {"execution_seconds": result.time, "stamp": stamp})
             logger.info(f"ran {path.name} in {result.time:.0f} s")
     if failures:
         raise NotebookError("\n".join(failures))
