@@ -47,6 +47,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [sliders.js]
+    html_context: {default_mode: auto}  # or the theme logs an error on a first visit
     html_theme_options:
       navbar_persistent: []  # or the chapter menu does not open on a phone
     numfig_format: {figure: "Figure %s"}
