@@ -9,6 +9,7 @@ from .grid.auto import auto_grid
 from .grid.axes import Grid
 from .grid.check import check_grid
 from .grid.filters import grid_filter, grid_loglik, grid_smoother
+from .grid.online import GridFilter
 from .grid.paths import sample_paths
 from .grid.predictive import forecast, pit
 from .grid.watch import GridWarning
@@ -41,6 +42,7 @@ __all__ = [
     "Censored",
     "FitWarning",
     "Grid",
+    "GridFilter",
     "GridWarning",
     "Laplace",
     "LinearGaussian",

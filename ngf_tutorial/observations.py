@@ -40,7 +40,7 @@ class Observations:
 
     def when(self, n: int) -> str:
         """Name time n for a message: "step 29 (1899)"."""
-        label = str(self.index[n - 1]).removesuffix(" 00:00:00")
+        label = str(self.index[n - 1] if n <= len(self) else n).removesuffix(" 00:00:00")
         return f"step {n}" if label == str(n) else f"step {n} ({label})"
 
     def extended(self, steps: int) -> "Observations":

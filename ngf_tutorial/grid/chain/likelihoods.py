@@ -158,10 +158,8 @@ class Likelihoods:
 
     def impossible(self, n: int) -> ImpossibleData:
         """Return the error for an observation that no cell can produce."""
-        data = self.chain.data
         return ImpossibleData(
-            f"The observation at {data.when(n) if n <= len(data) else f'step {n}'} has probability "
-            "zero on this grid. Either the model cannot produce it, or the grid is too narrow or "
-            "too coarse to hold a state that can. Check the value, widen the grid, or use noise "
-            "with longer tails."
+            f"The observation at {self.chain.data.when(n)} has probability zero on this grid. "
+            "Either the model cannot produce it, or the grid is too narrow or too coarse to hold a "
+            "state that can. Check the value, widen the grid, or use noise with longer tails."
         )
