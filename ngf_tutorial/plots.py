@@ -183,7 +183,7 @@ def density(
     --------
     >>> import ngf_tutorial as ngf
     >>> data = ngf.datasets.nonlinear()
-    >>> result = ngf.grid_filter(ngf.examples.nonlinear(), data.y, ngf.Grid(x=(-30, 30, 400)))
+    >>> result = ngf.grid_filter(ngf.examples.nonlinear(), data.y, ngf.Grid(x=(-30, 30, 800)))
     >>> ax = density(result.filtered["x"], truth=data.x)
     """
     if not (isinstance(marginal, Marginal) and hasattr(marginal, "density")):

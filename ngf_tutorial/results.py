@@ -135,8 +135,12 @@ class Result(Generic[Stage]):
         }
         return pd.DataFrame(columns | {"loglik": self.loglik_terms}, index=self.index)
 
+    def _loglik_in_words(self) -> str:
+        return f"{self.loglik:.4f}"
+
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__}: {len(self.index)} steps, log-likelihood {self.loglik:.4f}; "
+            f"<{type(self).__name__}: {len(self.index)} steps, "
+            f"log-likelihood {self._loglik_in_words()}; "
             f"{', '.join(self._stages())} marginals of {', '.join(self.filtered)}>"
         )

@@ -29,7 +29,7 @@ def with_move(move, observation=WALK.observation):
         (WALK, pd.Series([0, 99], [1900, 1901]), GRID, r"At step 2 \(1901\)"),
         (examples.trend(25), [0, 7, 0, 0], GRID, "At step 2, mass piles"),
         (examples.trend(1), [None] * 40, GRID, "mass piles"),
-        (WALK, [3, 3], Grid(x=(0, 8, 80)), "step 0, 50% of the initial law of 'x' is not on"),
+        (WALK, [1, 1], Grid(x=(0, 8, 80)), "step 0, 50% of the initial law of 'x' is not on"),
         (examples.trend(0.1, 1e-4), [0.02], GRID, "step 1, the cells of 'x' .* too coarse"),
         (WALK, [0, 1000], Grid(x=(-999, 999, 9999)), "step 2 is so far .* underflow"),
     ],

@@ -52,7 +52,7 @@ def test_the_same_numbers_as_the_whole_series(name):
     model, grid = CASES[name]
     y = ngf.simulate(model, 20, seed=1).y.to_numpy().astype(float)
     y[[4, 5, 11]] = np.nan
-    whole, online = ngf.grid_filter(model, y, grid), GridFilter(model, grid)
+    whole, online = ngf.grid_filter(model, y, grid, check=False), GridFilter(model, grid)
 
     def assert_is(stage, i):
         for coordinate, marginal in stage.items():

@@ -4,16 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ..model import Model
-from ..observations import as_observations
-from .auto import auto_grid
 from .axes import Grid
-from .chain import Chain
+from .checked import CheckedRun
 from .results import GridResult
-from .running import Observer, Recorder, Smoother, quiet_loglik, run
-from .watch import Watch
+from .running import Observer, Recorder, Smoother
 
 
-def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
+def grid_loglik(model: Model, y: Any, grid: Grid, *, check: bool | None = False) -> float:
     """Return the log-likelihood, keeping no history. This is the function to maximise.
 
     Parameters
@@ -23,6 +20,8 @@ def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
         The data. NaN or None is a missing value.
     grid : Grid
         Required: a likelihood is smooth in the parameters only if the grid stays the same.
+    check : bool, default False
+        Whether to measure the error as :func:`grid_filter` does, and warn if it is over 0.02.
 
     Returns
     -------
@@ -32,7 +31,7 @@ def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
     Warns
     -----
     GridWarning
-        If the grid is too narrow or too coarse.
+        If the grid is too narrow or too coarse. Without ``check``, only gross signs are noticed.
 
     Examples
     --------
@@ -41,9 +40,7 @@ def grid_loglik(model: Model, y: Any, grid: Grid) -> float:
     >>> round(ngf.grid_loglik(model, y, ngf.Grid(x=(-8, 8, 200))), 6)
     -756.16796
     """
-    chain = Chain(model, as_observations(y), grid, keeps_predictions=False)
-    with Watch(chain) as watch:
-        return quiet_loglik(chain, watch)
+    return CheckedRun(model, y, grid, check, keeps_predictions=False).loglik()
 
 
 def grid_filter(
@@ -53,6 +50,7 @@ def grid_filter(
     *,
     joint: Sequence[str] | None = None,
     at: Iterable[int] | None = None,
+    check: bool | None = None,
 ) -> GridResult:
     """Run the non-Gaussian filter.
 
@@ -67,27 +65,33 @@ def grid_filter(
         Two coordinates whose joint density to keep, as ``result.filtered.joint[n]``.
     at : sequence of int, optional
         The times n, counted from 1, at which to keep it. By default all.
+    check : bool, optional
+        Whether to measure the log-likelihood's error, by running again on other grids. By default
+        it is measured on a grid of up to 200,000 cells. A sound grid costs one more likelihood, and
+        a faulty one a search for a better grid. A grid that was chosen has been measured already.
 
     Returns
     -------
     GridResult
-        With ``loglik``, ``predicted`` and ``filtered``.
+        With ``loglik``, ``loglik_error``, ``predicted`` and ``filtered``.
 
     Warns
     -----
     GridWarning
-        If the grid is too narrow or too coarse.
+        If the measured error is over 0.02, or a marginal is visibly cut or too narrow for its
+        cells. With no measurement, at any gross sign of a narrow or coarse grid.
 
     Examples
     --------
     >>> import ngf_tutorial as ngf
     >>> result = ngf.grid_filter(ngf.examples.trend(tau2=1), [2.0], ngf.Grid(x=(-9, 9, 90)))
     >>> result
-    <GridResult: 1 steps, log-likelihood -2.1349; predicted, filtered marginals of x>
+    <GridResult: 1 steps, log-likelihood -2.1349 (error under 0.0001);
+     predicted, filtered marginals of x>
     >>> result.filtered["x"].mean.round(4)
     array([1.3333])
     """
-    return _result(prepare(model, y, grid), joint, at, smooth=False)
+    return _result(CheckedRun(model, y, grid, check), joint, at, smooth=False)
 
 
 def grid_smoother(
@@ -97,6 +101,7 @@ def grid_smoother(
     *,
     joint: Sequence[str] | None = None,
     at: Iterable[int] | None = None,
+    check: bool | None = None,
 ) -> GridResult:
     """Run the non-Gaussian filter, and then the smoother.
 
@@ -105,13 +110,13 @@ def grid_smoother(
 
     Parameters
     ----------
-    model, y, grid, joint, at
+    model, y, grid, joint, at, check
         As for :func:`grid_filter`.
 
     Returns
     -------
     GridResult
-        With ``loglik``, ``predicted``, ``filtered`` and ``smoothed``.
+        With ``loglik``, ``loglik_error``, ``predicted``, ``filtered`` and ``smoothed``.
 
     Examples
     --------
@@ -121,28 +126,18 @@ def grid_smoother(
     >>> x.quantile(0.5)[[200, 300]].round()
     array([ 1., -1.])
     """
-    return _result(prepare(model, y, grid), joint, at, smooth=True)
-
-
-def prepare(model: Model, y: Any, grid: Grid | None) -> Watch:
-    """Check the arguments, choose a grid if there is none, and set a watch on its chain."""
-    data = as_observations(y)
-    if grid is None:
-        return Watch(Chain(model, data, auto_grid(model, data)), is_tested=True)
-    return Watch(Chain(model, data, grid))
+    return _result(CheckedRun(model, y, grid, check), joint, at, smooth=True)
 
 
 def _result(
-    watch: Watch, joint: Sequence[str] | None, at: Iterable[int] | None, *, smooth: bool
+    run: CheckedRun, joint: Sequence[str] | None, at: Iterable[int] | None, *, smooth: bool
 ) -> GridResult:
-    chain, at = watch.chain, list(at) if isinstance(at, Iterator) else at
+    chain, at = run.chain, list(at) if isinstance(at, Iterator) else at
     predicted = Recorder(chain, "predicted", joint, at)
     filtered = Recorder(chain, "filtered", joint, at)
     smoothed = Recorder(chain, "smoothed", joint, at) if smooth else None
-    backward: list[Observer]
-    backward = [] if smoothed is None else [Smoother(chain), smoothed, watch.smoothed]
-    with watch:
-        run(chain, predicted, filtered, watch, backward=backward)
+    backward: list[Observer] = [Smoother(chain), smoothed, run.watch.smoothed] if smoothed else []
+    error = run.error_after(predicted, filtered, backward=backward)
     stages = predicted.finish(), filtered.finish(), smoothed.finish() if smoothed else None
     loc = {axis.name: filtered.loc[:, a] for a, axis in enumerate(chain.axes)}
-    return GridResult(chain.data.index, filtered.loglik, *stages, chain.grid, loc)
+    return GridResult(chain.data.index, filtered.loglik, *stages, chain.grid, loc, error)

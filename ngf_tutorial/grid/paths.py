@@ -17,12 +17,18 @@ from .chain import Chain, Step
 from .chain.joint import Joint
 from .chain.operators import AxisOperator, Operator
 from .chain.shift import Shift
-from .filters import prepare
-from .running import Block, run
+from .checked import CheckedRun
+from .running import Block
 
 
 def sample_paths(
-    model: Model, y: Any, grid: Grid | None = None, *, paths: int, seed: Seed = None
+    model: Model,
+    y: Any,
+    grid: Grid | None = None,
+    *,
+    paths: int,
+    seed: Seed = None,
+    check: bool | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Draw paths x_1, …, x_N from p(x_{1:N} | Y_{1:N}).
 
@@ -37,11 +43,14 @@ def sample_paths(
     paths : int
         How many independent paths to draw.
     seed : int or numpy.random.Generator, optional
+    check : bool, optional
+        Whether to measure the log-likelihood's error, as for :func:`grid_filter`.
 
     Returns
     -------
     dict of str to pandas.DataFrame
-        For each coordinate, a row for each time and a column for each path.
+        For each coordinate, a row for each time and a column for each path. Each table's
+        ``attrs["loglik_error"]`` is the measured error.
 
     Examples
     --------
@@ -52,12 +61,13 @@ def sample_paths(
     [1899]
     """
     paths, rng = whole_number(paths, "paths"), generator(seed)
-    watch = prepare(model, y, grid)
-    chain, sampler = watch.chain, _Sampler(watch.chain, paths, rng)
-    with watch:
-        run(chain, watch, backward=[sampler])
-    tables = {axis.name: table for axis, table in zip(chain.axes, sampler.values, strict=True)}
-    return {name: pd.DataFrame(tables[name], chain.data.index) for name in model.names}
+    run = CheckedRun(model, y, grid, check)
+    sampler = _Sampler(run.chain, paths, rng)
+    error, tables = run.error_after(backward=[sampler]), {}
+    for axis, values in zip(run.chain.axes, sampler.values, strict=True):
+        tables[axis.name] = pd.DataFrame(values, run.chain.data.index)
+        tables[axis.name].attrs["loglik_error"] = error
+    return {name: tables[name] for name in model.names}
 
 
 class _Sampler:

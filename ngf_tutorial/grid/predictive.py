@@ -1,5 +1,6 @@
 """Forecasts, and the transforms that check one-step forecasts against the data."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,9 +20,9 @@ from . import ahead
 from .axes import Grid
 from .blend import Blend, ObservationMarginal, lost_at_edges
 from .chain import Chain
-from .filters import prepare
-from .results import GridMarginals
-from .running import Block, Recorder, run
+from .checked import CheckedRun
+from .results import GridMarginals, error_in_words
+from .running import Block, Recorder
 
 Mixture = Blend  # the name in pickled forecasts of version 0.1.0
 BYTES_PER_STEP = 2000  # about the least that one step of a forecast takes
@@ -42,11 +43,14 @@ class Forecast:
         p(x_{N+h} | Y_{1:N}), by coordinate name.
     observations : Marginals
         p(y_{N+h} | Y_{1:N}), by column name: the data's own, or "y" ("y1", "y2", … for several).
+    loglik_error : float
+        The measured error of the data's log-likelihood on this grid, or NaN if it was not checked.
     """
 
     index: pd.Index
     states: Marginals[Any]
     observations: Marginals[Any]
+    loglik_error: float = math.nan
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return the observations' mean, sd, median and interval, with a row for each time."""
@@ -56,12 +60,19 @@ class Forecast:
     def __repr__(self) -> str:
         return (
             f"<Forecast for {self.index[0]} to {self.index[-1]}: states {', '.join(self.states)}; "
-            f"observations {', '.join(self.observations)}>"
+            f"observations {', '.join(self.observations)}; "
+            f"log-likelihood {error_in_words(self.loglik_error)}>"
         )
 
 
 def forecast(
-    model: Model | LinearGaussian, y: Any, grid: Grid | None = None, *, steps: int, seed: Seed = 0
+    model: Model | LinearGaussian,
+    y: Any,
+    grid: Grid | None = None,
+    *,
+    steps: int,
+    seed: Seed = 0,
+    check: bool | None = None,
 ) -> Forecast:
     """Predict the state and the observations beyond the end of the data.
 
@@ -79,6 +90,8 @@ def forecast(
         How far ahead to look.
     seed : int or numpy.random.Generator, default 0
         For the paths of a model with a ``past``.
+    check : bool, optional
+        Whether to measure the log-likelihood's error, as for :func:`grid_filter`.
 
     Returns
     -------
@@ -106,11 +119,10 @@ def forecast(
     on_grid = whole if model.past is None else model.table.extend(data, 1)
     inputs = model.table.matched_to(whole)
 
-    watch = prepare(model, on_grid, grid)
-    chain = watch.chain
+    run = CheckedRun(model, on_grid, grid, check)
+    chain = run.chain
     recorder, future = Recorder(chain, "predicted"), _Future(chain, len(data))
-    with watch:
-        run(chain, recorder, future, watch)
+    error = run.error_after(recorder, future)
     states = recorder.finish(skip=len(data))
     if len(on_grid) < len(whole):
         _simulate_the_rest(future, states, inputs, index, rng)
@@ -119,7 +131,7 @@ def forecast(
     for name, column in zip(data.columns, zip(*future.blends, strict=True), strict=True):
         mean, sd = np.array([(blend.mean, blend.sd) for blend in column]).T
         observations[name] = ObservationMarginal(name, index, mean, sd, list(column))
-    return Forecast(index, states, observations)
+    return Forecast(index, states, observations, error)
 
 
 class _Future:
@@ -175,11 +187,11 @@ def _linear_forecast(model: LinearGaussian, whole: Observations, after: int) -> 
     observations: Marginals[GaussianMarginal] = Marginals()
     for name, mean, sd in zip(whole.columns, means.T, sds.T, strict=True):
         observations[name] = GaussianMarginal(name, index, mean, sd)
-    return Forecast(index, states, observations)
+    return Forecast(index, states, observations, loglik_error=0.0)
 
 
 def pit(
-    model: Model, y: Any, grid: Grid | None = None, *, seed: Seed = 0
+    model: Model, y: Any, grid: Grid | None = None, *, seed: Seed = 0, check: bool | None = None
 ) -> pd.Series | pd.DataFrame:
     """Return the one-step probability integral transforms, u_n = P(Y_n ≤ y_n | Y_{1:n−1}).
 
@@ -195,12 +207,15 @@ def pit(
         By default :func:`auto_grid` chooses one.
     seed : int or numpy.random.Generator, default 0
         For counts and other atoms, u_n is drawn uniformly between P(Y_n < y_n) and P(Y_n ≤ y_n).
+    check : bool, optional
+        Whether to measure the log-likelihood's error, as for :func:`grid_filter`.
 
     Returns
     -------
     pandas.Series, or a DataFrame for several columns
         With the data's index, and NaN where y is missing. No value is exactly 0 or 1, so an
-        outlier's normal score stays finite: it stops at −37 or 8.2.
+        outlier's normal score stays finite: it stops at −37 or 8.2. ``attrs["loglik_error"]`` is
+        the measured error.
 
     Examples
     --------
@@ -208,8 +223,8 @@ def pit(
     >>> ngf.pit(ngf.examples.trend(tau2=1), [0.0, None, 9.0]).round(3).tolist()
     [0.5, nan, 1.0]
     """
-    watch, rng = prepare(model, y, grid), generator(seed)
-    chain, data = watch.chain, watch.chain.data
+    run, rng = CheckedRun(model, y, grid, check), generator(seed)
+    chain, data = run.chain, run.chain.data
     transforms = np.full(data.values.shape, np.nan)
 
     def transform(block: Block) -> None:
@@ -221,9 +236,9 @@ def pit(
                 if column + 1 < len(row):
                     mass = _given(mass, score(law, value, scene))
 
-    with watch:
-        run(chain, transform, watch)
+    error = run.error_after(transform)
     table = pd.DataFrame(np.clip(transforms, 1e-300, 1 - 2**-53), data.index, list(data.columns))
+    table.attrs["loglik_error"] = error
     return table if len(data.columns) > 1 else table[data.columns[0]]
 
 

@@ -1,5 +1,6 @@
 """What the grid filter returns."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,10 +97,24 @@ class GridResult(Result[GridMarginals]):
         The grid that was used.
     loc : dict of str to ndarray, shape (N,)
         LOC_n: the number of cells by which each axis's window has moved since time 0.
+    loglik_error : float
+        An estimate of how far ``loglik`` is from the model's exact log-likelihood, measured by
+        running again on other grids. It is NaN if the run was not checked.
     """
 
     grid: Grid
     loc: dict[str, Array]
+    loglik_error: float = math.nan
+
+    def _loglik_in_words(self) -> str:
+        return f"{self.loglik:.4f} ({error_in_words(self.loglik_error)})"
+
+
+def error_in_words(error: float) -> str:
+    """Describe the measured error of a log-likelihood."""
+    if math.isnan(error):
+        return "not checked"
+    return "error under 0.0001" if error < 1e-4 else f"error about {float(f'{error:.2g}'):g}"
 
 
 def marginal_on(axis: Axis, index: pd.Index, mass: Array, loc: Array, lost: Array) -> GridMarginal:

@@ -1,32 +1,36 @@
-"""Watching a run for signs that its grid cannot be trusted."""
+"""Watching a run for gross signs that its grid cannot be trusted.
 
-import functools
-import itertools
-import math
-from dataclasses import replace
-from typing import Any
+Signs cost almost nothing, but they miss some errors and imagine others. They are all that a run has
+when its error is not measured. When it is, they say at what time the trouble began, and notice a
+marginal that is spoilt although the log-likelihood is right.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 
-from .._support.messages import warn
 from ..laws import Array
-from . import recursion
-from .chain import Chain, ImpossibleData, Step
+from .axes import Axis
+from .chain import Chain
 from .marginals import outlines
 from .running import Block
-from .running.blocks import Stage
 
 CUT = 2e-3  # The share of the posterior that an edge may cut off: a Gaussian's beyond 2.9σ.
-VISIBLE_CUT = 0.05  # The same, for a cut that spoils one marginal but not the likelihood.
-LEAST_SD = 0.5  # In cells. A sum over a narrower Gaussian is wrong by more than 1%.
+VISIBLE_CUT = 0.05  # The same, for a cut that shows in a plot.
+# In cells. Two equal cells have 0.5, and a sum over a narrower Gaussian is wrong by over 1%.
+LEAST_SD = 0.505
 INITIAL_LOSS = 1e-2  # The share of the initial law that may lie off the grid.
+FINAL_LOSS = 1e-3  # The share that a forecast may lose. A Gaussian's sd is then short by under 1%.
+
+Sign = tuple[str, str]  # a kind of trouble, and an axis
 
 
 class GridWarning(UserWarning):
     """The grid is too narrow or too coarse, so the result cannot be trusted.
 
-    A run warns once. The message gives the first time at which each kind of trouble appeared, the
-    axis, and what to change.
+    A run warns once. If its error was measured and is over 0.02, the message gives the error, the
+    axis at fault and a grid to try. Otherwise it gives the first time at which each sign of trouble
+    appeared, the axis, and what to change.
 
     Examples
     --------
@@ -37,34 +41,38 @@ class GridWarning(UserWarning):
 
 
 class Watch:
-    """An observer that notes the first sign of each kind of trouble.
+    """An observer that notes the first sign of each kind of trouble, in ``findings``."""
 
-    As a context, it gives at most one :class:`GridWarning`, at the end. ``is_tested`` says that a
-    wider grid is already known to give the same likelihood.
-    """
-
-    def __init__(self, chain: Chain, *, is_tested: bool = False) -> None:
+    def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self.findings: dict[tuple[str, str], str] = {}
+        self.findings: dict[Sign, str] = {}
+        self._visible: set[Sign] = set()  # those that spoil a marginal
+        self._cut_at: list[set[int]] = [set() for _ in chain.axes]  # the latest such times
+        self._first_loss = np.zeros(len(chain.axes))  # of the steps after the last observation
+        seen = np.flatnonzero(~np.isnan(chain.data.values).all(axis=1))
+        self._last_observed = int(seen[-1]) + 1 if len(seen) else 0
         for axis, lost in zip(chain.axes, chain.lost_at_start.sum(axis=1), strict=True):
-            if lost > INITIAL_LOSS and not is_tested:
+            if lost > INITIAL_LOSS:
                 self.findings["initial", axis.name] = (
                     f"At step 0, {lost:.0%} of the initial law of {axis.name!r} is not on the grid "
                     f"({axis.low:g}, {axis.high:g}): widen that axis, or narrow the initial law."
                 )
 
-    def __enter__(self) -> "Watch":
-        return self
-
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
-        if isinstance(error, ImpossibleData):
-            raise ImpossibleData(" ".join([str(error), *self.findings.values()])) from None
-        if self.findings and error is None:
-            warn(" ".join(self.findings.values()), GridWarning)
+    def beside(self, faults: Collection[tuple[str, str]], *, underflows: bool) -> dict[Sign, str]:
+        """Return the findings that add to a measurement: they explain it, or spoil a marginal."""
+        kinds = {"narrow": ("initial", "edge"), "coarse": ("coarse",)}
+        wanted = {(kind, name) for name, fault in faults for kind in kinds[fault]}
+        wanted |= {("underflow", "")} if underflows else set()
+        wanted |= self._visible if self.chain.keeps_predictions else set()
+        return {sign: text for sign, text in self.findings.items() if sign in wanted}
 
     def __call__(self, block: Block) -> None:
         """Look at a block's filtered marginals."""
-        self._inspect(block, "filtered")
+        for a, marginals in enumerate(block.marginals()):
+            self._inspect(block, a, marginals, is_filtered=True)
+        is_ahead = self._last_observed < block.rows.stop <= len(self.chain.data)
+        if is_ahead and self.chain.keeps_predictions:
+            self._count_losses(block)
         for n in self.chain.likelihoods.underflows[:1]:
             self.findings.setdefault(
                 ("underflow", ""),
@@ -74,67 +82,83 @@ class Watch:
 
     def smoothed(self, block: Block) -> None:
         """Look at a block's smoothed marginals."""
-        self._inspect(block, "smoothed")
+        for a, marginals in enumerate(block.marginals("smoothed")):
+            self._inspect(block, a, marginals, is_filtered=False)
 
-    def _inspect(self, block: Block, stage: Stage) -> None:
-        suspects = []
-        for a, axis in enumerate(self.chain.axes):
-            _, sd, below, above = outlines(block.marginals(stage)[a])
-            below, above = below * (not axis.walls[0]), above * (not axis.walls[1])
-            is_cut = np.maximum(below, above) > CUT
-            is_coarse = (sd < LEAST_SD) & (not axis.discrete)
-            for i in np.flatnonzero(is_cut | is_coarse).tolist():
-                suspects.append((i, a, sd[i], below[i], above[i]))
-        for i, a, sd, below, above in sorted(suspects, reverse=stage == "smoothed"):
-            axis = self.chain.axes[a]
-            cut, end = (below, 0) if below > above else (above, axis.cells - 1)
-            if cut > CUT and self._matters(block, stage, i, a, end, cut):
-                side, edge = ("upper", axis.high) if end else ("lower", axis.low)
-                remedy = "widen the window" if axis.moving else "widen that axis"
-                self._note(
-                    ("edge", axis.name),
-                    block.first + i,
-                    f"mass piles at the {side} edge of {axis.name!r} "
-                    f"({edge + block.loc[i, a] * axis.dx:g}): {remedy}, or check the data there.",
-                )
-            elif sd < LEAST_SD and not axis.discrete:
+    def _inspect(self, block: Block, a: int, marginals: Array, *, is_filtered: bool) -> None:
+        axis = self.chain.axes[a]
+        if all(axis.walls) and axis.discrete:
+            return
+        _, sd, below, above = outlines(marginals)
+        cut = np.maximum(below * (not axis.walls[0]), above * (not axis.walls[1]))
+        if cut.max() > CUT:
+            is_upper = above * (not axis.walls[1]) == cut
+            self._inspect_edges(block, a, marginals, cut, is_upper, is_filtered=is_filtered)
+        if sd.min() < LEAST_SD and not axis.discrete:
+            # A pile at an edge is narrow too, but more cells would not mend it.
+            for i in np.flatnonzero((sd < LEAST_SD) & (cut <= VISIBLE_CUT))[:1]:
                 self._note(
                     ("coarse", axis.name),
                     block.first + i,
                     f"the cells of {axis.name!r} ({axis.dx:.3g} wide) are too coarse for the "
-                    f"posterior, whose sd is {sd:.2g} cells: give that axis more cells.",
+                    f"posterior, whose sd is {sd[i]:.2g} cells: give that axis more cells.",
                 )
 
-    def _matters(self, block: Block, stage: Stage, i: int, a: int, end: int, cut: float) -> bool:
+    def _inspect_edges(
+        self,
+        block: Block,
+        a: int,
+        marginals: Array,
+        cut: Array,
+        is_upper: Array,
+        *,
+        is_filtered: bool,
+    ) -> None:
         """Tell a real pile at an edge from the harmless things that heavy tails do there."""
-        marginal: Array = block.marginals(stage)[a][i]
-        if ("edge", self.chain.axes[a].name) in self.findings:
-            return True
-        if not block.observed[i]:  # A tail leaks steadily between observations; that is counted.
-            return marginal[end] > VISIBLE_CUT * marginal.max()
-        is_visible = self.chain.keeps_predictions and cut > VISIBLE_CUT
-        if stage == "smoothed" or marginal.argmax() == end or is_visible:
-            return True
-        # One outlier can light up a far tail. It is harmless if the next data rule it out.
-        step, cells = block.step(i), (slice(None),) * a + (end,)
-        at_edge = np.zeros_like(step.filtered)
-        at_edge[cells] = step.filtered[cells] / marginal[end]
-        from_edge = self._look_ahead(replace(step, filtered=at_edge))
-        return math.log(cut / CUT) + from_edge > self._look_ahead(step)
+        axis, times = self.chain.axes[a], block.first + np.arange(len(block))
+        height = np.where(is_upper, marginals[:, -1], marginals[:, 0]) / marginals.max(axis=1)
+        # A tail leaks steadily between observations, and that is counted.
+        is_visible = (height > VISIBLE_CUT) & (cut > np.where(block.observed, VISIBLE_CUT, CUT))
+        is_visible |= (height == 1) & (cut > CUT)
+        is_cut = block.observed & (cut > CUT)
+        if is_filtered:  # One outlier can light up a far tail, which the next data put out.
+            cut_at = self._cut_at[a] = {*times[is_cut].tolist(), *sorted(self._cut_at[a])[-2:]}
+            for i in np.flatnonzero(is_cut & (times != self._last_observed)):
+                is_cut[i] = {times[i] - 1, times[i] - 2} <= cut_at
+        for i in np.flatnonzero(is_cut | is_visible)[:1]:
+            side, edge = ("upper", axis.high) if is_upper[i] else ("lower", axis.low)
+            self._note(
+                ("edge", axis.name),
+                times[i],
+                f"mass piles at the {side} edge of {axis.name!r} "
+                f"({edge + block.loc[i, a] * axis.dx:g}): {_widen(axis)}, or check the data there.",
+                is_visible=False,
+            )
+        if is_visible.any():
+            self._visible.add(("edge", axis.name))
 
-    @functools.cached_property
-    def _scout(self) -> Chain:
-        """A second chain, which can run ahead without overwriting the first one's arrays."""
-        return Chain(self.chain.model, self.chain.data, self.chain.grid)
+    def _count_losses(self, block: Block) -> None:
+        """Notice mass that spreads off the grid after the last observation, where ℓ cannot tell."""
+        ahead = block.first + np.arange(len(block)) - self._last_observed
+        lost = block.lost.sum(axis=2)
+        if (ahead == 1).any():
+            self._first_loss = lost[ahead == 1][0]
+        # A heavy tail leaks at a steady rate from any grid. A spreading density leaks ever faster.
+        is_spilt = (lost > FINAL_LOSS) & (lost > 5 * ahead[:, None] * self._first_loss)
+        for a, axis in enumerate(self.chain.axes):
+            for i in np.flatnonzero(is_spilt[:, a] & (ahead > 0))[:1]:
+                self._note(
+                    ("spilt", axis.name),
+                    block.first + i,
+                    f"the prediction of {axis.name!r} starts to spread off the grid, so its mean "
+                    f"and sd are wrong from there on: {_widen(axis)}.",
+                )
 
-    def _look_ahead(self, step: Step) -> float:
-        """Return the log-likelihood of the next two observations."""
-        steps = recursion.forward(self._scout, step, len(self.chain.data))
-        try:
-            return sum(itertools.islice((later.loglik for later in steps if later.observed), 2))
-        except ImpossibleData:
-            return -math.inf
+    def _note(self, sign: Sign, n: int, text: str, *, is_visible: bool = True) -> None:
+        self.findings.setdefault(sign, f"At {self.chain.data.when(int(n))}, {text}")
+        if is_visible:
+            self._visible.add(sign)
 
-    def _note(self, kind: tuple[str, str], n: int, text: str) -> None:
-        if kind not in self.findings:
-            self.findings[kind] = f"At {self.chain.data.when(n)}, {text}"
+
+def _widen(axis: Axis) -> str:
+    return "widen the window" if axis.moving else "widen that axis"
