@@ -18,12 +18,15 @@ import pandas as pd
 from IPython.display import display_markdown
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
-from matplotlib.dates import date2num
+from matplotlib.dates import DateLocator, date2num
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 from scipy.stats import binom
 
 from ._support.arguments import whole_number
+from ._support.memory import require_memory
+from ._support.messages import warn
+from ._support.times import as_times
 from .laws import Array
 from .results import Marginal
 
@@ -136,6 +139,11 @@ def bands(
         )
     ax = _axes(ax)
     times = _times(marginal.index)
+    if times.dtype.kind != "M" and isinstance(ax.xaxis.get_major_locator(), DateLocator):
+        warn(
+            f"This axis shows dates, but {marginal.name} has numbered steps, so it is drawn far "
+            "from them. A forecast has dates only if those of y are evenly spaced."
+        )
     quantiles = marginal.quantile(ndtr(np.arange(-3, 4)))
     finite = quantiles[np.isfinite(quantiles)]
     if finite.size == 0:
@@ -259,6 +267,7 @@ def pit(values: ArrayLike, ax: Axes | None = None, *, bins: int = 10, color: str
     >>> ax = pit(np.random.default_rng(1).uniform(size=200))
     """
     bins = whole_number(bins, "bins")
+    require_memory(1e4 * bins, f"{bins:,} bars", "Ask for fewer bins.")
     seen = np.asarray(values, dtype=float)
     if seen.ndim != 1:
         raise ValueError(f"pit plots one column at a time, but the values have shape {seen.shape}.")
@@ -320,14 +329,13 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _times(index: pd.Index) -> np.ndarray:
     """Return an index as something that matplotlib can put on an axis."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy()
-    if pd.api.types.is_numeric_dtype(index):
-        return index.to_numpy()
-    if index.inferred_type == "date":
-        return pd.to_datetime(index).to_numpy()
+    times = as_times(index)
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex):
+        return times.tz_localize(None).to_numpy()
+    if times is not None and pd.api.types.is_numeric_dtype(times):
+        return times.to_numpy()
     return np.arange(1, len(index) + 1)
 
 

@@ -1,5 +1,6 @@
 """Checking the arguments that many functions share."""
 
+import math
 import numbers
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     """Return a count given as an argument, such as ``particles=1e4``, as an int."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and float(value).is_integer() and value >= least):
+    if is_number and 2**63 <= value < math.inf:
+        raise ValueError(f"{name} is too large: no machine has the memory. Ask for fewer.")
+    if not (is_number and value >= least and float(value).is_integer()):
         raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
     return int(value)
 

@@ -81,7 +81,9 @@ def _fault(times: pd.Index) -> tuple[str, str]:
         return "repeats a time", "Correct it, or average the repeats with y.groupby(level=0).mean()"
     insert = "Insert the missing ones as NaN with"
     if isinstance(times, pd.PeriodIndex):
-        return "skips periods", f"{insert} y.reindex(pd.period_range(y.index[0], y.index[-1]))"
+        stride = np.gcd.reduce(np.diff(times.astype("int64"))) // times.freq.n  # type: ignore[union-attr]
+        rows = "pd.period_range(y.index[0], y.index[-1])" + f"[::{stride}]" * int(stride > 1)
+        return "skips periods", f"{insert} y.reindex({rows})"
     clock = _on_its_clock(times)
     calendar = find_calendar(clock)
     if calendar is None or calendar.length > 100 * len(times):
@@ -92,7 +94,10 @@ def _fault(times: pd.Index) -> tuple[str, str]:
     if times.dtype.kind in "mM" and type(calendar.step) is not pd.DateOffset:
         is_naive = getattr(times, "tz", None) is None
         if is_naive and calendar.index()[calendar.slots].equals(clock):
-            return "skips periods", f'{insert} y.asfreq("{calendar.step.freqstr}")'
+            step = f'"{calendar.step.freqstr}"'
+            rows = f"reindex(pd.timedelta_range(y.index[0], y.index[-1], freq={step}))"
+            call = rows if times.dtype.kind == "m" else f"asfreq({step})"
+            return "skips periods", f"{insert} y.{call}"
     return "skips periods", f"{insert} read_series, which rounds each time to its step"
 
 
