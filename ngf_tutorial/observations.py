@@ -102,7 +102,7 @@ def _as_table(y: Any) -> Array:
     else:
         raise TypeError(
             f"y must be a list, an array, a Series or a DataFrame, not {type(y).__name__}. "
-            "To use a file, read it first with pandas.read_csv."
+            "To use a file, read it first with read_series, or with pandas.read_csv."
         )
     if table.size == 0:
         raise ValueError("y is empty; give at least one observation.")

@@ -84,11 +84,9 @@ def read_table(path: Path, headings: Sequence[str] = ()) -> Table:
                 f"Row {number} of {path} has {len(row)} cells under {len(names)} headings. "
                 f"Name every column, and put quotes round any cell that holds {separator!r}."
             )
-    cells = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
-    width = max(len(names), cells.shape[1])
-    cells = cells.reindex(columns=range(width)).astype(object)
-    cells = cells.where(cells.notna(), "")
-    cells.columns = pd.Index(names + [""] * (width - len(names)))
+    width = max(map(len, [names, *body.values()]))
+    names, *padded = (row + [""] * (width - len(row)) for row in [names, *body.values()])
+    cells = pd.DataFrame(padded, index=list(body), columns=names, dtype=object)
     in_use = (cells.columns != "") | (cells != "").any().to_numpy()
     return Table(path, cells.loc[:, in_use], separator)
 
@@ -218,6 +216,8 @@ def _layout(rows: Rows, headings: Sequence[str]) -> tuple[int, int]:
     """Return the numbers of the row of headings, or 0 if there is none, and of the first data."""
     if top := _headed(rows, headings):
         return top, top + 1
+    if rows.get(1) == ["", "0"]:  # as pandas heads a Series that has no name
+        return 1, 2
 
     def shape(cell: str) -> str:  # "5 Jan 2024" is "9 a 9", and any number is "9"
         return "9" if is_number(cell) else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
