@@ -10,7 +10,7 @@ NOTEBOOKS := $(wildcard book/*.ipynb)
 # Two test processes share the cores, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest"
 
-.PHONY: book pdf tex lab assignments grade test test-browser test-install bench lint clean
+.PHONY: book pdf tex lab assignments grade test test-browser test-install bench paper lint clean
 
 # Without --all, a second build would skip the pages that the first warned about, and pass.
 book: $(READY)
@@ -47,6 +47,9 @@ test-install: $(READY)
 
 bench: $(READY) .venv-peers/.ready
 	@"$(BIN)/python" -m benchmarks $(ONLY)
+
+paper: $(READY)
+	@"$(BIN)/python" -m benchmarks.paper $(OPTIONS)
 
 .venv-peers/.ready: benchmarks/requirements.txt
 	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers

@@ -28,6 +28,7 @@ parts:
   - caption: Appendices
     chapters:
       - file: book/reference/paper_map
+      - file: book/reference/paper_tables
       - file: book/reference/glossary
       - file: book/reference/bibliography
   - caption: Reference

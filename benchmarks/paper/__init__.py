@@ -1,0 +1,1 @@
+"""The experiments of Kitagawa's paper at its own sizes, on the book's data."""
