@@ -94,6 +94,12 @@ def test_data_and_truth_line_up_with_the_marginal_on_any_index(plot, index):
     assert darkness(ax, time, 11.2) > darkness(ax, time, 17) + 20
 
 
+def test_dates_held_as_text_are_drawn_as_dates():
+    days = ["2020-01-30", "2020-01-31", "2020-02-01", "2020-02-02"]
+    drawn = plots.bands(bell(pd.Index(days))).lines[0].get_xdata()
+    np.testing.assert_array_equal(drawn, np.array(days, dtype="datetime64[D]"))
+
+
 def test_density_follows_a_moving_grid():
     ax = plots.density(bell())
     assert darkness(ax, 2.4, 10) > darkness(ax, 2.4, 12) > darkness(ax, 2.4, 20) == 0
