@@ -1,6 +1,7 @@
 """The book's sources, and the machinery that builds them."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 ROOT = Path(__file__).parents[1]
 BOOK = ROOT / "book"
 NOTEBOOKS = sorted(p for p in BOOK.rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts)
+CHAPTERS = sorted(BOOK.glob("*.ipynb"))
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -34,31 +36,49 @@ def test_every_page_is_in_the_table_of_contents():
     assert listed == {page.relative_to(ROOT).with_suffix("").as_posix() for page in pages}
 
 
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_a_chapter_has_no_markup_that_jupyterlab_would_show(path):
+    cells = nbformat.read(path, as_version=4).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert re.findall(r"\{(?:cite[:a-z]*|ref|numref|eq|doc)\}`.*?`", prose) == []
+
+
+def test_without_tex_the_pdf_says_what_to_install(tmp_path):
+    check = subprocess.run(
+        [BOOK / "_print/check-tex"], env={"PATH": str(tmp_path)}, capture_output=True, text=True
+    )
+    assert check.returncode == 1
+    assert "xelatex" in check.stderr
+    assert re.search("apt-get install .*texlive-xetex", check.stderr)
+
+
 class SmallBook:
     """One notebook, with the real configuration and a copy of the package that may be changed."""
 
     def __init__(self, folder):
         self.folder = folder
-        for part in ["book/_ext", "book/_static", "ngf_tutorial"]:
+        for part in ["book/_ext", "book/_print", "book/_static", "ngf_tutorial"]:
             shutil.copytree(ROOT / part, folder / part)
         for part in ["_config.yml", "book/references.bib"]:
             shutil.copy(ROOT / part, folder / part)
         (folder / "_toc.yml").write_text("format: jb-book\nroot: book/index\n")
 
-    def write(self, *cells):
+    def write(self, *cells, name="index"):
         notebook = new_notebook(cells=[new_markdown_cell("# Title"), *cells], metadata=KERNEL)
-        nbformat.write(notebook, self.folder / "book/index.ipynb")
+        nbformat.write(notebook, self.folder / f"book/{name}.ipynb")
 
-    def build(self):
-        command = [Path(sys.executable).with_name("jupyter-book"), "build", ".", "-W"]
+    def build(self, *options):
+        command = [Path(sys.executable).with_name("jupyter-book"), "build", ".", "-W", *options]
         env = os.environ | {"PYTHONPATH": str(self.folder)}
         return subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True)
 
-    def page(self):
-        build = self.build()
+    def built(self, file, *options):
+        build = self.build(*options)
         assert build.returncode == 0, build.stdout + build.stderr
-        html = (self.folder / "_build/html/book/index.html").read_text(encoding="utf-8")
-        return BeautifulSoup(html, "html.parser")
+        return (self.folder / "_build" / file).read_text(encoding="utf-8")
+
+    def page(self, name="index"):
+        return BeautifulSoup(self.built(f"html/book/{name}.html"), "html.parser")
 
 
 @pytest.mark.slow
@@ -67,8 +87,10 @@ def test_the_cache_is_used_until_the_package_changes(tmp_path):
     code = new_code_cell("import uuid\nuuid.uuid4()")
     book.write(code)
     first = book.page().select_one(".cell_output").text
+    code.metadata.tags = ["hide-input"]
     book.write(code, new_markdown_cell("New prose."))
-    assert book.page().select_one(".cell_output").text == first
+    page = book.page()
+    assert page.select_one(".tag_hide-input .cell_output").text == first
     with (tmp_path / "ngf_tutorial/examples.py").open("a") as file:
         file.write("# changed\n")
     assert book.page().select_one(".cell_output").text != first
@@ -83,15 +105,73 @@ def test_a_broken_notebook_fails_every_build(tmp_path):
         assert "ZeroDivisionError" in build.stderr
 
 
+PROSE = """
+Kalman (1960) found [the sum](#eq-small-sum), and [the figure](#fig-small-line) draws it.
+
+$$
+1 + 1
+$$ (eq-small-sum)
+"""
+SLIDER = """
+import matplotlib.pyplot as plt
+import ngf_tutorial as ngf
+ngf.slider(lambda n: plt.plot([0, n, 1]), n=[1, 2, 3], start={"n": 2}, play="n", alt="A line")
+"""
+EXERCISE = ":::{exercise}\n:label: a\nAsk.\n:::\n\n:::{solution} a\n:class: dropdown\nTell.\n:::"
+
+
+@pytest.fixture(scope="module")
+def both_forms(tmp_path_factory):
+    """Return one numbered chapter as a web page and as LaTeX."""
+    book = SmallBook(tmp_path_factory.mktemp("book"))
+    figure = {"mystnb": {"figure": {"caption": "A bent line.", "name": "fig-small-line"}}}
+    folded = {"tags": ["hide-cell", "solution"]}
+    book.write()
+    book.write(
+        new_markdown_cell(PROSE),
+        new_code_cell(SLIDER, metadata=figure),
+        new_markdown_cell(EXERCISE),
+        new_code_cell("import secrets\nprint(secrets.randbits(64))", metadata=folded),
+        name="chapter",
+    )
+    shutil.copy(BOOK / "reference/bibliography.md", book.folder / "book")
+    parts = [
+        {"caption": "Part", "numbered": 3, "chapters": [{"file": "book/chapter"}]},
+        {"caption": "Appendix", "chapters": [{"file": "book/bibliography"}]},
+    ]
+    toc = {"format": "jb-book", "root": "book/index", "parts": parts}
+    (book.folder / "_toc.yml").write_text(yaml.safe_dump(toc))
+    return book.page("chapter"), book.built("latex/non-gaussian-filter.tex", "--builder", "latex")
+
+
 @pytest.mark.slow
-def test_a_solutions_code_is_folded_with_its_text(tmp_path):
-    book = SmallBook(tmp_path)
-    text = ":::{exercise}\n:label: a\nAsk.\n:::\n\n:::{solution} a\n:class: dropdown\nTell.\n:::"
-    cell = new_code_cell("6 * 7", metadata={"tags": ["hide-cell", "solution"]})
-    book.write(new_markdown_cell(text), cell)
-    solution = book.page().select_one("div.solution.dropdown")
-    assert solution.select_one(".cell_output").text.strip() == "42"
-    assert not solution.select("details")
+class TestOneChapter:
+    def test_plain_links_get_numbers_and_a_citation_gets_a_link(self, both_forms):
+        sentence = both_forms[0].select_one("article section > p")
+        words = " ".join(sentence.text.split())
+        assert words == "Kalman (1960) found the sum (1.1), and Figure 1.1 draws it."
+        assert sentence.a["href"].startswith("bibliography.html#cite-")
+
+    def test_only_a_sliders_starting_frame_loads_with_the_page(self, both_forms):
+        frames = both_forms[0].select("figure .ngf-slider img")
+        assert [frame.has_attr("src") for frame in frames] == [False, True, False]
+        assert "base64" not in str(both_forms[0])
+
+    def test_a_solutions_code_is_folded_with_its_text(self, both_forms):
+        solution = both_forms[0].select_one("div.solution.dropdown")
+        assert solution.select_one(".cell_output").text.strip().isdigit()
+        assert not solution.select("details")
+
+    def test_print_has_the_solution_its_code_and_the_output_of_the_same_run(self, both_forms):
+        page, latex = both_forms
+        solution = latex.partition(r"\solutionheading")[2]
+        assert "Tell." in solution and "randbits" in solution
+        assert page.select_one("div.solution .cell_output").text.strip() in solution
+
+    def test_print_has_the_same_numbers_and_says_where_a_slider_stands(self, both_forms):
+        latex = both_forms[1]
+        assert r"\gdef\thefigure{1.1}" in latex and r"\gdef\theequation{1.1}" in latex
+        assert r"\slidersetting{n = 2}" in latex
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from sphinx.util.texescape import escape
 from sphinx_exercise.nodes import solution_node
 
 NUMBERED, UNNUMBERED = r"\setcounter{secnumdepth}{2}", r"\setcounter{secnumdepth}{-2}"
-
+NEEDS_NO_PAGE = re.compile(r"#(cite-|fig-|equation-|ngf_tutorial\.)")
 SYMBOL = re.compile("[^\x00-\u017f\u2000-\u206f]")  # neither a Latin letter nor punctuation
 
 
@@ -110,7 +110,30 @@ def copy_numbers(book, env):
                 number = ".".join(map(str, numbers[name]))
                 # A target just before the node has to stay next to it.
                 at = node.parent.index(node) - isinstance(node.previous_sibling(), nodes.target)
-                node.parent.insert(at, latex(rf"\gdef\{counter}{{{number}}}"))
+                command = latex(rf"\gdef\{counter}{{{number}}}")
+                if at and isinstance(node.parent[at - 1], nodes.paragraph):
+                    node.parent[at - 1].append(command)  # or a blank line opens above an equation
+                else:
+                    node.parent.insert(at, command)
+
+
+def give_page_numbers(book):
+    """Follow each link in the prose with its page, since paper cannot be clicked."""
+    for link in list(book.findall(nodes.reference)):
+        address = link.get("refuri", "")
+        in_prose = isinstance(link.parent, nodes.paragraph) and not link.next_node(nodes.literal)
+        if in_prose and address.startswith("%") and not NEEDS_NO_PAGE.search(address):
+            label = address[1:].replace("#", ":") if "#" in address else f"{address[1:]}::doc"
+            page = latex(rf"\onpage{{\detokenize{{{label}}}}}")
+            link.parent.insert(link.parent.index(link) + 1, page)
+
+
+def close_gaps(book):
+    """Drop the blank line in an empty cell, and the section's spacing from a minor heading."""
+    for entry in book.findall(nodes.entry):
+        entry[:] = [part for part in entry if part.children]
+    for rubric in list(book.findall(nodes.rubric)):
+        rubric.replace_self(nodes.paragraph("", "", nodes.strong("", "", *rubric.children)))
 
 
 def anchor_bibliography(book):
@@ -150,6 +173,8 @@ def prepare_for_print(app, book, docname):
         hide_code(book)
         copy_numbers(book, app.env)
         open_solutions(book)
+        give_page_numbers(book)
+        close_gaps(book)
         anchor_bibliography(book)
         arrange_parts(book, app.env)
         borrow_symbols(book)
