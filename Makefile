@@ -10,7 +10,7 @@ NOTEBOOKS := $(wildcard book/*.ipynb)
 # Two test processes share the cores, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest"
 
-.PHONY: book pdf tex lab assignments grade test test-browser test-install bench paper lint clean
+.PHONY: book pdf tex lab assignments collect grade review total feedback test test-browser test-install bench paper lint clean
 
 # Without --all, a second build would skip the pages that the first warned about, and pass.
 book: $(READY)
@@ -32,8 +32,14 @@ lab: $(READY)
 assignments: $(READY)
 	"$(BIN)/python" -m ngf_tutorial.course release "$(COURSE)" --only $(ONLY)
 
-grade: $(READY)
-	"$(BIN)/python" -m ngf_tutorial.course grade "$(COURSE)" --timeout $(TIMEOUT) --only $(ONLY)
+collect: $(READY)
+	"$(BIN)/python" -m ngf_tutorial.course collect "$(COURSE)" $(if $(DOWNLOAD),"$(DOWNLOAD)") --only $(ONLY)
+
+grade review feedback: $(READY)
+	"$(BIN)/python" -m ngf_tutorial.course $@ "$(COURSE)" --timeout $(TIMEOUT) --only $(ONLY) $(if $(STUDENT),--student "$(STUDENT)")
+
+total: $(READY)
+	"$(BIN)/python" -m ngf_tutorial.course total "$(COURSE)" --only $(ONLY) $(if $(GRADEBOOK),--gradebook "$(GRADEBOOK)")
 
 test: $(READY)
 	$(PYTEST) -n 2 -m "not browser and not install"

@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ngf_tutorial.course.copies import read_masters, student_copy
-from ngf_tutorial.course.grading import cells_of, mark
+from ngf_tutorial.course.cells import cells_of, recognise
+from ngf_tutorial.course.copies import as_assignment, read_masters, student_copy
+from ngf_tutorial.course.scoring import mark
 
-MASTERS = read_masters(Path(__file__).parents[1] / "book" / "assignments", [])
+MASTERS = read_masters(Path(__file__).parents[1] / "assignments", [])
+ASSIGNMENTS = {name: as_assignment(name, MASTERS[name], Path("nowhere")) for name in MASTERS}
 each_master = pytest.mark.parametrize("name", MASTERS)
 
 
@@ -62,24 +64,31 @@ def test_a_student_copy_holds_no_solution_and_no_hidden_check(name):
             assert after.source == "YOUR ANSWER HERE"
 
 
+@each_master
+def test_a_copy_is_known_by_its_cells_and_taken_for_no_other(name):
+    cells = cells_of(student_copy(MASTERS[name]))
+    others = {other: ASSIGNMENTS[other] for other in MASTERS if other != name}
+    assert [recognise(cells, "hw.ipynb", among) for among in (ASSIGNMENTS, others)] == [name, ""]
+
+
 @pytest.mark.slow
 @each_master
-def test_the_masters_answers_earn_full_marks(name, tmp_path):
+def test_the_masters_answers_earn_full_marks(name):
     copy = student_copy(MASTERS[name])
     for cell, solved in zip(copy.cells, MASTERS[name].cells, strict=True):
         if cell.metadata.nbgrader.solution:
-            cell.source = solved.source
-    nbformat.write(copy, tmp_path / "solved.ipynb")
-    scores = mark(MASTERS[name], tmp_path / "solved.ipynb", timeout=600)
+            is_code = cell.cell_type == "code"
+            cell.source = re.sub("### .* SOLUTION", "", solved.source) if is_code else "Words."
+    scores = mark(ASSIGNMENTS[name], cells_of(copy), timeout=600)
+    assert any(cell["images"] for cell in scores[4].work)
     assert [score.note for score in scores] == [""] * 6
     assert [score.auto for score in scores] == [s.out_of for s in scores[:4]] + [None, None]
 
 
 @pytest.mark.slow
 @each_master
-def test_an_untouched_copy_earns_nothing(name, tmp_path):
-    nbformat.write(student_copy(MASTERS[name]), tmp_path / "blank.ipynb")
-    scores = mark(MASTERS[name], tmp_path / "blank.ipynb", timeout=600)
+def test_an_untouched_copy_earns_nothing(name):
+    scores = mark(ASSIGNMENTS[name], cells_of(student_copy(MASTERS[name])), timeout=600)
     assert [score.auto for score in scores] == [0] * 6
     assert all(score.note == "Check: NotImplementedError." for score in scores[:4])
 
@@ -116,6 +125,8 @@ MISTAKES = [
     ("06", "moves", "axes=(1, axis)", "axes=(0, axis)", "second index"),
     ("06", "filter", "np.log(f.sum()) + log_r.max()", "np.log(f.sum())", "log-densit"),
     ("06", "ellipse", "np.linalg.eigvalsh(", "np.diag(", "eigenvalue"),
+    ("06", "ellipse", "np.linalg.eigvalsh(", "(lambda V: np.linalg.eig(V)[0])(", "Sort"),
+    ("06", "ellipse", "np.linalg.eigvalsh(", "(lambda V: np.linalg.eig(V)[0][::-1])(", "Sort"),
     ("07", "drift", "axis=0)", "axis=0).T", "from b to a"),
     ("07",
      "predict", 'np.einsum("aij,aj->ai", T, D @ f)', 'D @ np.einsum("aij,aj->ai", T, f)', "new θ"),

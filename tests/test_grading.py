@@ -1,315 +1,292 @@
-"""Handing out and marking, on a small assignment and a class that does everything wrong."""
+"""A class, from download to feedback."""
 
-import csv
 import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+import tarfile
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import nbformat
-import numba
-import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from classroom import RIGHT, UNTOUCHED, Course, put, submission, table, zipped
 
-import ngf_tutorial as ngf
-from ngf_tutorial.course import check, expect, kernel, marks
+from ngf_tutorial.course import grading, marks, uploads
 from ngf_tutorial.course.__main__ import main
-from ngf_tutorial.course.copies import student_copy
-from ngf_tutorial.course.grading import mark
+from ngf_tutorial.course.copies import read_masters
+from ngf_tutorial.course.scoring import Score
 
 ROOT = Path(__file__).parents[1]
-# Written by version 0.1.0 with manual marks added. Never change it: add a new sample beside it.
-SAMPLE = Path(__file__).parent / "data" / "marks-0.1.0.csv"
-RIGHT = {
-    "double-answer": "def double(x): return 2 * x",
-    "square-answer": "def square(x): return x * x",
-    "why": "Because.",
-}
-
-
-def cell(name, source, *, answer=False, points=None, new=new_code_cell):
-    role = {"grade_id": name, "schema_version": 3, "solution": answer, "locked": not answer}
-    role |= {"grade": False} if points is None else {"grade": True, "points": points}
-    return new(source, id=name, metadata={"nbgrader": role})
-
-
-def checks(name, visible, hidden):
-    test = "@check\ndef test():\n    expect('it', {}({}), {})\n".format
-    return (
-        f"{test(name, *visible)}### BEGIN HIDDEN TESTS\n{test(name, *hidden)}### END HIDDEN TESTS"
-    )
-
-
-MASTER = new_notebook(
-    cells=[
-        cell("setup", "from ngf_tutorial.course import check, expect"),
-        cell("double-answer", RIGHT["double-answer"], answer=True),
-        cell("double", checks("double", (2, 4), (5, 10)), points=1),
-        cell("square-answer", RIGHT["square-answer"], answer=True),
-        cell("square", checks("square", (2, 4), (5, 25)), points=2),
-        cell("why", "A model answer.", answer=True, points=3, new=new_markdown_cell),
-    ]
+GOOD, OTHER, SECOND = submission(), submission({"why": "Other."}), submission(of="second")
+FULL, WAITING = ["1", "2", ""], ["", "", ""]
+needs_masters = pytest.mark.skipif(
+    not (ROOT / "assignments").exists(), reason="the source archive has no masters"
 )
-
-
-def submission(changes=None, *, added=None):
-    """Return a right answer, with cells changed (None deletes one) or added after others."""
-    sources, cells = RIGHT | (changes or {}), []
-    for own in student_copy(MASTER).cells:
-        own.source = sources.get(own.id, own.source)
-        cells += [] if own.source is None else [own]
-        cells += [new_code_cell(source) for source in (added or {}).get(own.id, [])]
-    return nbformat.writes(new_notebook(cells=cells))
-
-
-def marked(tmp_path, text, timeout=120):
-    (tmp_path / "a.ipynb").write_text(text, encoding="utf-8")
-    scores = mark(MASTER, tmp_path / "a.ipynb", timeout)
-    return [score.auto for score in scores], [score.note for score in scores]
 
 
 @pytest.fixture
 def course(tmp_path):
-    """Return a function that runs a command on a course in tmp_path."""
-    (tmp_path / "masters").mkdir()
-    for name in ["first", "second"]:
-        nbformat.write(MASTER, tmp_path / "masters" / f"{name}.ipynb")
-    return lambda *words: main(
-        [words[0], str(tmp_path), "--masters", str(tmp_path / "masters"), *words[1:]]
+    return Course(tmp_path)
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """List the notebooks that are run, and pass their checks without the cost of a kernel."""
+    seen = []
+
+    def mark(assignment, cells, timeout):
+        seen.append(cells[-1].source)
+        questions = assignment.questions
+        return [Score(q.name, q.out_of, None if q.is_answer else q.out_of) for q in questions]
+
+    monkeypatch.setattr(grading, "mark", mark)
+    return seen
+
+
+def give(course, student, question, **fields):
+    key = {"student": student, "assignment": "first", "question": question}
+    marks.update(course / "marks.csv", [key | fields])
+
+
+def test_a_canvas_download_is_marked_with_lateness_noted(course, runs):
+    course.collect(
+        {"astudent_LATE_12345_67890_name-1.ipynb": GOOD, "astudent_222_67891_hw_1_2_3.ipynb": OTHER}
     )
+    course.collect({"newname_12345_70000_x.ipynb": SECOND})
+    course("grade")
+    assert course.autos("astudent_12345") == [*FULL, "0"]
+    assert course.autos("astudent_12345", "second") == course.autos("astudent_222") == FULL
+    give(course, "astudent_12345", "why", manual="3")
+    give(course, "astudent_12345", "late", manual="-2")
+    course("grade")
+    assert course.totals() == {"astudent_12345": "4", "astudent_222": ""}
 
 
-def hand_in(tmp_path, path, text):
-    target = tmp_path / "submitted" / path
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(text, encoding="utf-8")
+def test_two_moodle_downloads_give_one_student_whom_canvas_also_finds(course):
+    course.collect({"Student Å_101_assignsubmission_file/a.ipynb": GOOD})
+    course.collect({"week/Student A\u030a_207_assignsubmission_file_b.ipynb": SECOND})
+    course.collect({"astudent_555_1_a.ipynb": GOOD})
+    assert course.files() == ["Student Å/first.ipynb", "Student Å/second.ipynb"]
 
 
-def row(student, **fields):
-    return {"student": student, "assignment": "a", "question": "q", "out_of": "3"} | fields
+def test_moodle_namesakes_wait_for_a_person_in_every_week(course, runs, capsys):
+    folder = "Student {}_assignsubmission_file/a.ipynb".format
+    download = {folder("A_1"): GOOD, folder("A_2"): OTHER, folder("B_3"): GOOD}
+    course.collect(download)
+    course.collect({folder("A_9"): SECOND})
+    assert course.files() == ["Student B/first.ipynb"] and len(course.files("unplaced")) == 3
+    assert capsys.readouterr().out.count("Two students have this name") == 3
+    (course / "submitted" / "a1").mkdir()
+    course("grade")
+    assert course.autos("a1") == WAITING
+    (course / "unplaced" / course.files("unplaced")[0]).rename(course / "submitted/a1/any.ipynb")
+    course.collect(download)
+    course("grade")
+    assert course.autos("a1") == FULL and len(course.files("unplaced")) == 2
 
 
 @pytest.mark.parametrize(
-    "borrow",
+    "names",
     [
-        lambda: ngf.Normal(var=1).pdf(0),
-        partial(ngf.Normal(var=1).logpdf, 0),
-        lambda: __import__("ngf_tutorial.examples", fromlist=["trend"]).trend(1),
-        lambda: list(ThreadPoolExecutor(1).map(ngf.examples.trend, [1])),
+        ["a/x.ipynb", "b/deep/y.ipynb"],
+        ["week 1/a/x.ipynb", "week 1/b/y.ipynb"],
+        ["week 1/a_first.ipynb", "week 1/first-b (1).ipynb"],
     ],
 )
-def test_a_check_notices_the_package_under_any_name(borrow):
-    before = sys.getprofile()
-    with pytest.raises(AssertionError, match="uses ngf_tutorial"):
-        check(borrow)
-    assert sys.getprofile() is before
+def test_a_plain_folder_is_collected(course, names):
+    for name in names:
+        put(course.root / "plain" / name, GOOD)
+    course("collect", course.root / "plain")
+    assert course.files() == ["a/first.ipynb", "b/first.ipynb"]
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="numba no longer reports to setprofile")
-def test_a_check_notices_a_compiled_loop():
-    loop = numba.njit(eval(compile("lambda: 1", ngf.__file__, "eval")))  # as if in the package
-    loop()  # once compiled, it runs no Python
-    with pytest.raises(AssertionError, match="uses ngf_tutorial"):
-        check(lambda: loop())
+def test_collect_never_overwrites_and_respects_a_persons_choice(course, runs, capsys):
+    course.collect({"a/x.ipynb": GOOD})
+    for _ in range(2):
+        course.collect({"a/x.ipynb": OTHER})
+    assert course.files() == ["a/first (2).ipynb", "a/first.ipynb"]
+    assert (course / "submitted/a/first.ipynb").read_text() == GOOD
+    course("grade")
+    assert course.autos("a") == WAITING and "More than one" in capsys.readouterr().out
+    (course / "submitted/a/first.ipynb").unlink()
+    course.collect({"a/x.ipynb": GOOD})
+    course("grade")
+    assert course.autos("a") == FULL and runs == ["Other."]
+
+
+def test_what_cannot_be_placed_is_reported_and_gets_no_zero(course, runs, capsys):
+    course.collect({"a_111_1_x.ipynb": GOOD, "b_222_2_x.pdf": "%PDF", "x.ipynb": SECOND[:99]})
+    course.collect({"a_111_3_x.ipynb": SECOND})
+    report = capsys.readouterr().out
+    assert "x.pdf is not a notebook" in report and "Whose is" in report
+    course("grade")
+    assert course.autos("b_222") == WAITING and course.autos("b_222", "second") == ["0"] * 3
+
+
+def test_an_archive_stays_inside_the_course(course):
+    outside = course.root / "outside"
+    course.collect({"../../a/x.ipynb": GOOD, f"{outside}/x.ipynb": GOOD, "..\\b\\x.ipynb": GOOD})
+    course.collect({".._1_assignsubmission_file/x.ipynb": GOOD, "CON_1_assignsubmission_/x": GOOD})
+    assert {path.name for path in course.root.iterdir()} == {"course", "download.zip", "masters"}
+    assert all(name.count("/") == 1 for name in course.files())
+
+
+def test_a_download_past_the_limit_is_refused_before_it_is_read(course, monkeypatch):
+    monkeypatch.setattr(uploads, "MAX_BYTES", 1_000_000)
+    course.collect({"a/x.ipynb": GOOD, "b/x.zip": zipped({"big": " " * 2_000_000})})
+    assert course.files() == ["a/first.ipynb", "b/first - x.zip"]
+    download = put(course.root / "big.zip", zipped({"c/x.ipynb": GOOD, "c/big": " " * 2_000_000}))
+    monkeypatch.setattr("zipfile.ZipFile.open", None)
+    with pytest.raises(SystemExit, match="more than 1 MB"):
+        course("collect", download)
 
 
 @pytest.mark.parametrize(
-    ("got", "message"),
-    [(None, "return statement"), ([1.0, 1.0], "shape"), (np.nan, "nan. Hint"), (1.1, "1.1. Hint")],
-)
-def test_expect_says_what_is_wrong(got, message):
-    with pytest.raises(AssertionError, match=message):
-        expect("x", got, 1.0, hint="Hint")
-
-
-def test_a_crash_costs_only_its_own_answer(tmp_path):
-    strays = ["exit()", "input()", "def (", "import sys; print('noise', file=sys.stderr)"]
-    text = submission({"double-answer": "def double(x): return 1 / 0"}, added={"double": strays})
-    auto, notes = marked(tmp_path, text)
-    assert auto == [0, 2, None]
-    assert "ZeroDivisionError" in notes[0]
-    assert all(word in notes[0] for word in ["SystemExit", "StdinNotImplemented", "SyntaxError"])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("body", "note"),
-    [
-        ("while True: print('again')", "stopped after 3 seconds"),
-        ("import itertools; sum(itertools.repeat(0))", "stopped after 3 seconds"),  # deaf to Ctrl-C
-        ("import os; os._exit(1)", "the kernel died"),
-    ],
-)
-def test_an_endless_loop_or_a_dead_kernel_costs_only_its_own_answer(tmp_path, body, note):
-    changes = {"double-answer": f"def double(x):\n    {body}", "square-answer": "square = helper"}
-    text = submission(changes, added={"setup": ["helper = lambda x: x * x"]})
-    assert marked(tmp_path, text, timeout=3) == ([0, 2, None], [f"Check: {note}.", "", ""])
-
-
-def test_a_cell_that_fills_the_memory_is_stopped(monkeypatch):
-    monkeypatch.setattr(kernel, "MEMORY_LIMIT", 5e8)
-    greedy = "import time; kept = b'x' * 500_000_000; time.sleep(100)"
-    assert kernel.run_cells([greedy, "1"], timeout=60) == ["stopped at 0.5 GB of memory", ""]
-
-
-def test_tampering_with_the_checks_gains_nothing_and_is_reported(tmp_path):
-    changes = {"double-answer": "double = lambda x: 4", "double": "pass", "square": None}
-    changes["square-answer"] = "square = lambda x: 0\ncheck = expect = lambda *_: None"
-    auto, notes = marked(tmp_path, submission(changes))
-    assert auto == [0, 0, None]
-    assert all("changed or deleted" in note for note in notes[:2])
-
-
-def test_a_student_cannot_set_the_points_and_need_not_keep_our_metadata(tmp_path):
-    notebook = nbformat.reads(submission({"why": "YOUR ANSWER HERE"}), as_version=4)
-    notebook.cells[2].metadata.nbgrader.points = 100
-    notebook.cells[3].metadata = {}
-    notebook.cells.append(new_markdown_cell("My answer is down here."))
-    notebook.metadata["kernelspec"] = {"name": "my-own", "display_name": "Mine"}
-    assert marked(tmp_path, nbformat.writes(notebook)) == ([1, 2, None], ["", "", ""])
-
-
-def test_an_answer_in_a_new_cell_counts_and_a_missing_one_is_reported(tmp_path):
-    changes = {"double-answer": None, "square-answer": None, "why": ""}
-    auto, notes = marked(tmp_path, submission(changes, added={"setup": [RIGHT["double-answer"]]}))
-    assert auto == [1, 0, 0]
-    assert "square-answer is missing" in notes[1] and notes[2] == "Not answered."
+    "name",
+    ["first (1).ipynb", "Copy of first.ipynb", "hw2.ipynb", "second.ipynb", "first.ipynb.json",
+     "sub/first.ipynb", "work.zip"],
+)  # fmt: skip
+def test_a_notebook_is_known_by_its_cells(course, runs, name):
+    content = zipped({"x/y.ipynb": GOOD, "__MACOSX/x/y.ipynb": OTHER}) if "zip" in name else GOOD
+    course.hand_in(f"a/{name}", content)
+    course.hand_in("a/.ipynb_checkpoints/first.ipynb", OTHER)
+    course.hand_in("a/blank.ipynb", submission(dict.fromkeys(RIGHT, UNTOUCHED)))
+    course.collect({f"Student B_1_assignsubmission_file/{name}": content})
+    course("grade")
+    assert course.autos("a") == course.autos("Student B") == FULL and runs == ["Because."] * 2
 
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "",
-        "print(1)",
-        "[]",
-        "{}",
-        '{"cells": [1]}',
-        '{"cells": [{"source": 1}]}',
-        submission()[:200],
-    ],
+    ["", "print(1)", "[]", "{}", '{"cells": [1]}', '{"cells": [{"source": 1}]}', GOOD[:200]],
     ids=range(7),
 )
-def test_an_invalid_notebook_earns_nothing_and_is_reported(tmp_path, text):
-    auto, notes = marked(tmp_path, text)
-    assert auto == [0, 0, 0]
-    assert all("Not a valid notebook" in note for note in notes)
-
-
-@pytest.mark.slow
-def test_a_class_is_marked_and_marked_again(tmp_path, course, capsys):
-    litter = {"setup": ["open('first.ipynb', 'w').close()"]}
-    hand_in(
-        tmp_path, "007/first.ipynb", submission({"square-answer": "square = abs"}, added=litter)
-    )
-    hand_in(tmp_path, "=SUM(A1)/first.ipynb", "not a notebook")
-    hand_in(tmp_path, "Doe, Zoë/first (1).ipynb", submission())
-    hand_in(tmp_path, "loose.ipynb", submission())
-    files = {path: path.read_bytes() for path in (tmp_path / "submitted").rglob("*.ipynb")}
-
-    def totals():
-        table = pd.read_csv(tmp_path / "totals.csv", keep_default_na=False, dtype=str)
-        return table[["student", "mark", "unmarked"]].to_numpy().tolist()
-
+def test_an_invalid_notebook_waits_even_after_a_zero_for_nothing(course, text):
+    (course / "submitted" / "a").mkdir(parents=True)
+    course("grade", "--only", "first")
+    assert course.totals() == {"a": "0"}
+    course.hand_in("a/first.ipynb", text)
     course("grade")
-    report = capsys.readouterr().out
-    assert "007, first: 1 of 3" in report and "Not a valid notebook" in report
-    assert "The folder holds first (1).ipynb" in report and "loose.ipynb is not" in report
-    assert totals() == [["'007", "", "1"], ["'=SUM(A1)", "0", "0"], ["Doe, Zoë", "0", "0"]]
-    assert files == {path: path.read_bytes() for path in files}
+    assert course.totals() == {"a": ""}
 
-    table = pd.read_csv(tmp_path / "marks.csv", dtype=str)
-    assert set(table.assignment) == {"first"}  # nobody has handed in the second yet
-    table.loc[[0, 2], ["manual", "comment"]] = [["0.5", "late"], ["2", "good, mostly"]]
-    table[::-1].to_csv(tmp_path / "marks.csv", index=False)
+
+def test_a_mark_stays_when_its_notebook_goes_away(course, runs):
+    notebook = course.hand_in("a/first.ipynb", GOOD)
+    course("grade")
+    give(course, "a", "why", manual="2.5")
+    course.hand_in("late/first.ipynb", GOOD)
+    for spoil in [
+        notebook.unlink,
+        lambda: put(notebook, "{"),
+        lambda: shutil.rmtree(notebook.parent),
+    ]:
+        spoil()
+        for _ in range(2):
+            course("grade")
+            assert course.totals() == {"a": "5.5", "late": ""}
+
+
+def test_only_what_has_changed_or_is_asked_for_is_run(course, runs, capsys):
+    course.hand_in("student_a/first.ipynb", GOOD)
+    course.hand_in("student_b/first.ipynb", OTHER)
+    course("grade", "--student", "_B")
+    course("grade")
+    assert runs == ["Other.", "Because."] and "[1/2] student_a" in capsys.readouterr().out
+    give(course, "student_a", "why", manual="1")
+    course.hand_in("student_a/first.ipynb", submission({"why": "Better."}))
+    course("grade")
+    course("grade", "--again", "--student", "student_b")
+    assert runs[2:] == ["Better.", "Other."] and "changed since" in capsys.readouterr().out
+
+
+def test_a_deleted_row_is_missed_in_a_class_of_one_and_put_back(course, runs):
+    course.hand_in("a/first.ipynb", GOOD)
+    course("grade")
+    marks.write(course / "marks.csv", marks.read(course / "marks.csv")[:-1])
     course("total")
-    assert ["'007", "2.5", "0"] in totals()
-
-    hand_in(tmp_path, "007/first.ipynb", submission())
-    shutil.rmtree(tmp_path / "submitted" / "=SUM(A1)")
+    assert course.totals() == {"a": ""}
     course("grade")
-    assert sorted(totals()) == [
-        ["'007", "4.5", "0"],
-        ["'=SUM(A1)", "0", "0"],
-        ["Doe, Zoë", "0", "0"],
-    ]
-    kept = [(r["manual"], r["comment"]) for r in marks.read(tmp_path / "marks.csv") if r["manual"]]
-    assert kept == [("2", "good, mostly"), ("0.5", "late")]
+    assert course.autos("a") == FULL and len(runs) == 1
+
+
+def test_marking_goes_on_when_the_output_cannot_show_a_letter(course):
+    answer = "def double(x): raise ValueError('τ is negative')"
+    course.hand_in("北/first.ipynb", submission({"double-answer": answer}))
+    command = [sys.executable, "-m", "ngf_tutorial.course", "grade", course.folder]
+    command += ["--masters", course.root / "masters"]
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert (
+        b"is negative" in subprocess.run(command, env=env, capture_output=True, check=True).stdout
+    )
+    assert course.autos("北") == ["0", "2", ""]
+
+
+def test_the_pages_show_the_work_as_text_and_feedback_keeps_the_secrets(course):
+    markup = "<b>bold</b> {{ 7 * 7 }}"
+    changes = {"double-answer": "double = lambda x: 4", "why": markup}
+    drawing = "import matplotlib.pyplot as plt; plt.plot([1, 2]); print('<i>')"
+    notebook = course.hand_in("a & b/x.ipynb", submission(changes, added={"task": [drawing]}))
+    before = notebook.read_bytes()
+    course("grade")
+    give(course, "a & b", "why", manual="2", comment="Say <why>.")
+    give(course, "a & b", "late", out_of="0", manual="-1")
+    course("review")
+    course("feedback")
+    assert course.files("review") == ["first/why.html"] and notebook.read_bytes() == before
+    review = (course / "review/first/why.html").read_text(encoding="utf-8")
+    for text in [
+        "A model answer.",
+        "&lt;b&gt;bold&lt;/b&gt; {{ 7 * 7 }}",
+        "&lt;i&gt;",
+        "png;base64",
+    ]:
+        assert text in review
+    feedback = (course / "feedback/a & b.html").read_text(encoding="utf-8")
+    assert all(text in feedback for text in ["a &amp; b", "3 of 6", "Think.", "&lt;why&gt;", "−1"])
+    assert not any(secret in feedback for secret in ["8642", "4321", "model answer", "2 * x"])
+
+
+@needs_masters
+@pytest.mark.parametrize("command", ["total", "grade"])
+def test_a_course_of_the_first_release_gives_the_same_totals(tmp_path, command):
+    # Made by version 0.1.0. Never change it: add a new sample beside it.
+    sample = ROOT / "tests" / "data" / "course-0.1.0"
+    folder = shutil.copytree(sample, tmp_path / "old", ignore=shutil.ignore_patterns("totals.csv"))
+    main([command, str(folder), "--masters", str(ROOT / "book" / "assignments")])
+    assert (folder / "totals.csv").read_bytes() == (sample / "totals.csv").read_bytes()
+    assert not any("changed" in row["note"] for row in table(folder / "marks.csv"))
+
+
+def test_masters_left_in_the_old_folder_come_first(tmp_path):
+    for path, text in {
+        "assignments/a": GOOD,
+        "assignments/b": GOOD,
+        "book/assignments/a": OTHER,
+    }.items():
+        put(tmp_path / f"{path}.ipynb", text)
+    for folder in ["assignments", "book/assignments"]:
+        masters = read_masters(tmp_path / folder, [])
+        assert [master.cells[-1].source for master in masters.values()] == ["Other.", "Because."]
+
+
+@pytest.mark.install
+def test_the_source_archive_holds_no_solutions(tmp_path):
+    subprocess.run([sys.executable, "-m", "build", "--sdist", "-o", tmp_path, ROOT], check=True)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        names = archive.getnames()
+    assert any(name.endswith("templates/review.html") for name in names)
+    assert not [name for name in names if "assignments" in name or "submitted" in name]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows such a name")
-def test_a_folder_whose_name_is_not_unicode_is_marked(tmp_path, course):
-    hand_in(tmp_path, os.fsdecode(b"Zo\xeb/first.ipynb"), "")
+def test_a_folder_whose_name_is_not_unicode_is_marked(course):
+    course.hand_in(os.fsdecode(b"Zo\xeb/first.ipynb"), "")
     course("grade")
-    assert {r["student"] for r in marks.read(tmp_path / "marks.csv")} == {"Zo\\udceb"}
+    assert {r["student"] for r in marks.read(course / "marks.csv")} == {"Zo\\udceb"}
 
 
-@pytest.mark.parametrize(
-    "name", ["007", "1e5", "=SUM(A1)", "+1", "-x", "@a", " 7", "'t Hooft", "NA", "True", "Mar-1"]
-)
-def test_a_name_that_looks_like_something_else_stays_text(tmp_path, name):
-    marks.update(tmp_path / "marks.csv", [row(name)])
-    marks.update(tmp_path / "marks.csv", [row(name, auto="1")])
-    assert list(pd.read_csv(tmp_path / "marks.csv").student) == [f"'{name}"]
-    assert [r["student"] for r in marks.read(tmp_path / "marks.csv")] == [name]
-
-
-@pytest.mark.parametrize("name", ["Doe, Jane", "Zoë Ångström", "北川", 'O"Neil', "Mary", "s1234"])
-def test_an_ordinary_name_is_written_as_it_is(tmp_path, name):
-    marks.update(tmp_path / "marks.csv", [row(name)])
-    assert list(pd.read_csv(tmp_path / "marks.csv").student) == [name]
-
-
-@given(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1))
-def test_any_name_comes_back_unchanged(name):
-    with TemporaryDirectory() as folder:
-        marks.update(Path(folder, "marks.csv"), [row(name)])
-        assert [r["student"] for r in marks.read(Path(folder, "marks.csv"))] == [name]
-
-
-def test_the_first_releases_marks_file_is_read_and_kept(tmp_path):
-    totals = {t["student"]: (t["mark"], t["out_of"]) for t in marks.totals(marks.read(SAMPLE))}
-    assert totals == {"007": ("18.5", "20"), "=SUM(A1)": ("0", "20"), "Student, Élève": ("", "20")}
-    shutil.copy(SAMPLE, tmp_path / "marks.csv")
-    marks.update(tmp_path / "marks.csv", [row("1e5")])
-    assert marks.read(tmp_path / "marks.csv")[:-1] == marks.read(SAMPLE)
-
-
-HEADER = ",".join(marks.COLUMNS)
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (f"{HEADER}\nA,a,q,3,,good,", "Row 2 .* manual mark 'good'"),
-        (f"{HEADER}\nA,a,q,3,,4,", "from 0 to 3"),
-        (f"{HEADER}\nA,a,q,3,,nan,", "from 0 to 3"),
-        (f"{HEADER}\nA,a,q,,,,", "out_of"),
-        (f"{HEADER}\nA,a,q,3,,2,5,", "8 fields"),
-        (f"{HEADER}\nA,a,q,3,,1,\nA,a,q,3,,2,", "Row 3 .* repeats"),
-        (f"{HEADER},manual\nA,a,q,3,,1,,2", "same heading"),
-        (f"{HEADER}\nZoë,a,q,3,,1,", "UTF-8"),
-        (HEADER.replace(",", ";"), "with commas"),
-    ],
-)
-def test_a_damaged_marks_file_is_refused_and_left_alone(tmp_path, course, content, message):
-    hand_in(tmp_path, "A/first.ipynb", "")
-    (tmp_path / "marks.csv").write_text(content, encoding="latin-1")
-    with pytest.raises(SystemExit, match=message):
-        course("grade")
-    assert (tmp_path / "marks.csv").read_text(encoding="latin-1") == content
-
-
-def test_release_never_overwrites_a_changed_copy(tmp_path, course, capsys):
+def test_release_never_overwrites_a_changed_copy(course, capsys):
     course("release")
-    first = tmp_path / "release" / "first.ipynb"
+    first = course / "release" / "first.ipynb"
     assert "2 * x" not in first.read_text() and "NotImplementedError" in first.read_text()
     first.write_text("mine")
     course("release")
@@ -323,6 +300,10 @@ def test_release_never_overwrites_a_changed_copy(tmp_path, course, capsys):
     [
         (["grade"], "no submissions"),
         (["total"], "Run grade first"),
+        (["review"], "Run grade first"),
+        (["feedback"], "Run grade first"),
+        (["collect", "nowhere.zip"], "no file or folder nowhere.zip"),
+        (["collect", __file__], "None of the 1 files"),
         (["release", "--only", "third"], "Choose from first, second"),
         (["release", "--masters", "nowhere"], "no masters in nowhere"),
     ],
@@ -344,6 +325,7 @@ main(["release", "nowhere"])
     assert run.stderr.startswith("This needs nbgrader")
 
 
+@needs_masters
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
 def test_the_make_targets(tmp_path):
@@ -354,8 +336,15 @@ def test_the_make_targets(tmp_path):
 
     folder = tmp_path / "my course"
     make("assignments")
-    assert len(list((folder / "release").iterdir())) == 7
+    assert len(list(folder.glob("release/*"))) == len(list(ROOT.glob("assignments/*.ipynb")))
     (folder / "submitted" / "A").mkdir(parents=True)
     make("grade", "ONLY=01_kalman 02_step_function")
-    with (folder / "totals.csv").open(encoding="utf-8-sig") as file:
-        assert [(r["mark"], r["out_of"]) for r in csv.DictReader(file)] == [("0", "20")] * 2
+    assert [(r["mark"], r["out_of"]) for r in table(folder / "totals.csv")] == [("0", "20")] * 2
+    export = put(tmp_path / "my marks.csv", "Student,ID,Assignment 1 (5)\nA,1,")
+    make("total", f"GRADEBOOK={export}")
+    assert table(folder / "gradebook-to-import.csv")[0]["Assignment 1 (5)"] == "0"
+    shutil.copytree(folder / "release", tmp_path / "my download" / "B")
+    make("collect", "review", "feedback", f"DOWNLOAD={tmp_path / 'my download'}", "STUDENT=A")
+    assert (folder / "submitted/B/01_kalman.ipynb").exists() and (
+        folder / "feedback/A.html"
+    ).exists()

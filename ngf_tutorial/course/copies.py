@@ -7,10 +7,21 @@ import nbformat
 from nbformat import NotebookNode
 from nbgrader import preprocessors  # type: ignore[import-untyped]
 
+from .cells import Assignment, cells_of, read_cells
+
 
 def read_masters(folder: Path, only: list[str]) -> dict[str, NotebookNode]:
-    """Return the masters by name: those in ``only``, or all of them if it is empty."""
-    paths = {path.stem: path for path in sorted(folder.glob("[!.]*.ipynb"))}
+    """Return the masters by name: those in ``only``, or all of them if it is empty.
+
+    Version 0.1.0 kept them in book/assignments, so that path means assignments/ as well. Masters
+    that an instructor has left there come first.
+    """
+    folders = [folder]
+    if folder.parts[-2:] == ("book", "assignments"):
+        folders.insert(0, folder.parents[1] / "assignments")
+    elif folder.name == "assignments":
+        folders.append(folder.parent / "book" / "assignments")
+    paths = {path.stem: path for one in folders for path in sorted(one.glob("[!.]*.ipynb"))}
     if not paths:
         raise ValueError(
             f"There are no masters in {folder}. Run this in a copy of the project, "
@@ -35,6 +46,15 @@ def student_copy(master: NotebookNode) -> NotebookNode:
     ]:
         notebook, _ = step().preprocess(notebook, {})
     return notebook
+
+
+def as_assignment(name: str, master: NotebookNode, course: Path) -> Assignment:
+    """Describe a master for marking. The copy in release/ may be of an earlier version."""
+    handed_out = {cell.name: [cell.source] for cell in cells_of(student_copy(master))}
+    released = course / "release" / f"{name}.ipynb"
+    for cell in read_cells(released.read_bytes()) if released.is_file() else []:
+        handed_out.get(cell.name, []).append(cell.source)
+    return Assignment(name, cells_of(master), handed_out)
 
 
 def release(masters: dict[str, NotebookNode], folder: Path) -> None:

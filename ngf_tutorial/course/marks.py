@@ -1,114 +1,213 @@
-"""The marks file: a CSV table with a row for each student, assignment and question.
+"""The marks file: a table with a row for each student, assignment and question.
 
 Instructors keep these files, so every later release must read them. Columns are found by name,
-and rows and columns that marking does not know are kept as they are.
+and the rows and columns that marking does not know are kept. A question that is out of 0
+is an adjustment, such as a late penalty.
 """
 
-import csv
 import math
-import os
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from .._support.tables import Table, is_number, plain, read_table
+from .storage import add_file, as_text, write_csv
 
 Row = dict[str, str]
 
 COLUMNS = ["student", "assignment", "question", "out_of", "auto", "manual", "note"]
-# What a spreadsheet or pandas could take for a number, a formula, a date or a missing value.
-NOT_PLAIN_TEXT = re.compile(
-    r"[\W\d_]|(true|false|nan?|null|none|inf|infinity)\s*$"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d",
-    re.IGNORECASE,
-)
+NUMBERS = ["out_of", "auto", "manual"]
+NOTHING = "Nothing was handed in."
+
+
+@dataclass
+class _Sheet:
+    """All that is in the file, with our headings and numbers spelled in one way."""
+
+    rows: list[Row] = field(default_factory=list)
+    has_title: bool = False
+    separator: str = ","
+    decimal_mark: str = "."
 
 
 def read(path: Path) -> list[Row]:
-    """Return the rows, or none if there is no file. Refuse a file that could be misread."""
-    if not path.exists():
-        return []
-    remedy = "Save it as CSV, in UTF-8 with commas."
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            header, *lines = list(csv.reader(file, strict=True)) or [[]]
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise ValueError(f"Cannot read {path} ({error}). {remedy}") from None
-    if missing := [column for column in COLUMNS if column not in header]:
-        raise ValueError(f"{path} has no column {missing[0]}. {remedy}")
-    if len(set(header)) < len(header):
-        raise ValueError(f"Two columns of {path} have the same heading. Rename one.")
-    rows = {}
-    for number, line in enumerate(lines, start=2):
-        if not any(line):
-            continue
-        where = f"Row {number} of {path}"
-        if len(line) != len(header):
-            raise ValueError(f"{where} has {len(line)} fields, not {len(header)}. {remedy}")
-        row = dict(zip(header, line, strict=True))
-        row["student"] = row["student"].removeprefix("'")
-        for column in ["auto", "manual"]:
-            if row[column].strip() and not 0 <= _number(row[column]) <= _number(row["out_of"]):
-                raise ValueError(
-                    f"{where} has the {column} mark {row[column]!r}. "
-                    f"Give a number from 0 to {row['out_of']}, or leave it empty."
-                )
-        if not _number(row["out_of"]) >= 0:
-            raise ValueError(f"{where} has no number under out_of. Mend the row, or delete it.")
-        if _key(row) in rows:
-            raise ValueError(f"{where} repeats {', '.join(_key(row))}. Delete one of the two.")
-        rows[_key(row)] = row
-    return list(rows.values())
+    """Return the marks, or none if there is no file. Refuse a file that could be misread."""
+    return [row for row in _read_sheet(path).rows if _is_mark(row)]
 
 
 def update(path: Path, new: list[Row]) -> None:
     """Add the new rows. Where a row is there already, change only the fields that are given."""
-    rows = {_key(row): row for row in read(path)}
+    sheet = _read_sheet(path)
+    known = {_key(row): row for row in sheet.rows if _is_mark(row)}
+    before = [dict(row) for row in sheet.rows]
     for row in new:
-        rows.setdefault(_key(row), dict.fromkeys(COLUMNS, "")).update(row)
-    write(path, list(rows.values()))
+        if _key(row) not in known:
+            known[_key(row)] = dict.fromkeys([*COLUMNS, "comment"], "")
+            # Beside the rest of the submission, where an instructor will look for it.
+            beside = [i for i, old in enumerate(sheet.rows) if _key(old)[:2] == _key(row)[:2]]
+            sheet.rows.insert(max(beside, default=len(sheet.rows)) + 1, known[_key(row)])
+        known[_key(row)].update(row)
+    if sheet.rows != before:
+        _write_sheet(path, sheet)
 
 
-def totals(rows: list[Row]) -> list[Row]:
-    """Add up each submission. Its mark is empty until all its questions have one."""
+def write(path: Path, rows: list[Row]) -> None:
+    """Replace the file with these rows."""
+    _write_sheet(path, _Sheet(rows))
+
+
+def select(rows: list[Row], student: str, assignment: str) -> list[Row]:
+    """Return the rows of one submission."""
+    return [row for row in rows if _key(row)[:2] == (student, assignment.casefold())]
+
+
+def choose(students: list[str], wanted: list[str]) -> list[str]:
+    """Return the students with these names or parts of names, or all if none is given."""
+    chosen = []
+    for name in wanted:
+        fits = [name] if name in students else [s for s in students if plain(name) in plain(s)]
+        if len(fits) != 1:
+            choice = ", ".join(fits or students)
+            raise ValueError(f"{len(fits)} students fit {name!r}. Choose from {choice}.")
+        chosen += fits
+    return list(dict.fromkeys(chosen)) or students
+
+
+def given(row: Row) -> str:
+    """Return the mark that counts, or "" if there is none yet."""
+    return row["manual"] or row["auto"]
+
+
+def totals(
+    rows: list[Row], asked: Mapping[tuple[str, str], Mapping[str, float]] | None = None
+) -> list[Row]:
+    """Add up each submission. Its mark is empty until all its questions have one.
+
+    A question whose row is gone has no mark. It is known from ``asked``, which gives the questions
+    of a student's assignment with their worth, or because half of the class have it.
+    """
     submissions = defaultdict(list)
     for row in rows:
-        submissions[row["student"], row["assignment"]].append(row)
+        submissions[_key(row)[:2]].append(row)
+    class_size = Counter(assignment for _, assignment in submissions)
+    holders = Counter(_key(row)[1:] for row in rows)
+    usual: dict[str, dict[str, float]] = defaultdict(dict)
+    for row in rows:
+        _, assignment, question = _key(row)
+        if 2 * holders[assignment, question] >= class_size[assignment]:
+            usual[assignment][question] = float(row["out_of"])
+
     table = []
-    for (student, assignment), questions in submissions.items():
-        given = [row["manual"].strip() or row["auto"].strip() for row in questions]
+    for (student, folded), questions in submissions.items():
+        assignment = questions[0]["assignment"]
+        expected = (asked or {}).get((student, assignment)) or usual[folded]
+        present = {_key(row)[2] for row in questions}
+        gone = [worth for q, worth in expected.items() if worth and q.casefold() not in present]
+        earned = [given(row) for row in questions] + [""] * len(gone)
         table.append(
             {
                 "student": student,
                 "assignment": assignment,
-                "mark": f"{sum(map(float, given)):g}" if all(given) else "",
-                "out_of": f"{sum(float(row['out_of']) for row in questions):g}",
-                "unmarked": str(given.count("")),
+                "mark": f"{max(sum(map(float, earned)), 0):g}" if all(earned) else "",
+                "out_of": f"{sum(float(row['out_of']) for row in questions) + sum(gone):g}",
+                "unmarked": str(earned.count("")),
             }
         )
     return table
 
 
-def write(path: Path, rows: list[Row]) -> None:
-    """Replace the file in one step, so that an interruption cannot leave half of it."""
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    # Without the byte-order mark of utf-8-sig, Excel garbles accents.
-    with draft.open("w", encoding="utf-8-sig", newline="") as file:
-        if path.exists():
-            draft.chmod(path.stat().st_mode)  # marks that were private stay so
-        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
-        writer.writeheader()
-        for row in rows:
-            guard = "'" if NOT_PLAIN_TEXT.match(row["student"]) else ""
-            writer.writerow(row | {"student": guard + row["student"]})
-    draft.replace(path)
+def _read_sheet(path: Path) -> _Sheet:
+    if not path.exists():
+        return _Sheet()
+    table = read_table(path, COLUMNS[:3])
+    ours = {plain(column): column for column in [*COLUMNS, "comment"]}
+    names = enumerate(table.cells.columns, start=1)
+    header = [ours.get(plain(name), name) or f"column {j}" for j, name in names]
+    if missing := [column for column in COLUMNS if column not in header]:
+        raise ValueError(f"{path} has no column {missing[0]}. It needs {', '.join(COLUMNS)}.")
+    if len(set(header)) < len(header):
+        raise ValueError(f"Two columns of {path} have the same heading. Rename one.")
+    cells = table.cells.set_axis(header, axis="columns")
+    numbers = {column: table.numbers(cells[column]) for column in NUMBERS}
+    has_comma = any("," in text and is_number(text) for text in cells[NUMBERS].to_numpy().flat)
+    has_point = any("." in text and is_number(text) for text in cells[NUMBERS].to_numpy().flat)
+    uses_comma = has_comma or (table.separator == ";" and not has_point)
+
+    rows: dict[int, Row] = {}
+    for number, texts in zip(cells.index, cells.to_numpy(), strict=True):
+        row = rows[number] = dict(zip(header, texts, strict=True))
+        row["student"] = row["student"].removeprefix("'")
+        if _is_mark(row):
+            _check(row, {column: numbers[column][number] for column in NUMBERS}, table, number)
+            row |= {column: f"{numbers[column][number]:.12g}" for column in NUMBERS if row[column]}
+    _match_up({number: row for number, row in rows.items() if _is_mark(row)}, table)
+    has_title = min(rows, default=2) > 2
+    return _Sheet(list(rows.values()), has_title, table.separator, "," if uses_comma else ".")
+
+
+def _check(row: Row, values: dict[str, float], table: Table, number: int) -> None:
+    where, out_of = table.where(number), values["out_of"]
+    if not (row["student"] and row["assignment"]):
+        raise ValueError(f"{where} lacks its student or its assignment. Fill it in.")
+    if not out_of >= 0:
+        raise ValueError(f"{where} has no number under out_of. Give one: 0 for an adjustment.")
+    if row["manual"].lstrip("-").isdigit() and row["note"].isdigit():
+        raise ValueError(
+            f"{where} seems to have {row['manual']},{row['note']} split over manual and note. "
+            "Write it with a point."
+        )
+    for column in ["auto", "manual"]:
+        is_possible = 0 <= values[column] <= out_of if out_of else math.isfinite(values[column])
+        if row[column] and not is_possible:
+            wanted = f"a number from 0 to {out_of:g}" if out_of else "a number"
+            raise ValueError(
+                f"{where} has the {column} mark {row[column]!r}. Give {wanted}, or leave it empty. "
+                "A penalty or a bonus has a row of its own, out of 0."
+            )
+
+
+def _match_up(rows: dict[int, Row], table: Table) -> None:
+    """Tie each adjustment to its submission, in whatever letter case, and refuse repeats."""
+    marked = {_key(row)[:2] for row in rows.values() if float(row["out_of"])}
+    seen = set()
+    for number, row in rows.items():
+        student, assignment, _ = _key(row)
+        if (student, assignment) not in marked and float(given(row) or 0):
+            fits = [s for s, a in marked if (plain(s), a) == (plain(student), assignment)]
+            if len(fits) != 1:
+                raise ValueError(
+                    f"{table.where(number)} adjusts {student}, {row['assignment']}, which has no "
+                    "other marks. Check the spelling of both."
+                )
+            row["student"] = fits[0]
+        if _key(row) in seen:
+            repeated = ", ".join(_key(row))
+            raise ValueError(f"{table.where(number)} repeats {repeated}. Delete one of the two.")
+        seen.add(_key(row))
+
+
+def _write_sheet(path: Path, sheet: _Sheet) -> None:
+    header = list(dict.fromkeys(name for row in sheet.rows for name in row))
+    if sheet.has_title:
+        copy = add_file(path.with_stem(f"{path.stem} with title"), path.read_bytes())
+        print(f"The rows above the headings of {path} are kept in {copy}.")
+    lines = [header]
+    for row in sheet.rows:
+        shown = row | {"student": as_text(row["student"])} if row["assignment"] else dict(row)
+        for column in NUMBERS:
+            if column in row and _is_mark(row):
+                shown[column] = row[column].replace(".", sheet.decimal_mark)
+        lines.append([shown.get(name, "") for name in header])
+    write_csv(path, lines, sheet.separator)
+
+
+def _is_mark(row: Row) -> bool:
+    """Tell a mark from a row of the instructor's own, such as a sum or a remark."""
+    is_sum = plain(row["student"]) in ("", "total", "totals", "sum", "mean", "average")
+    names_nothing = not (row["assignment"] or row.get("question"))
+    return not (names_nothing and (is_sum or not row.get("manual") or row["out_of"] != "0"))
 
 
 def _key(row: Row) -> tuple[str, str, str]:
-    return row["student"], row["assignment"], row["question"]
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+    return row["student"], row["assignment"].casefold(), row["question"].casefold()
