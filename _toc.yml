@@ -38,4 +38,5 @@ parts:
       - file: book/reference/api
       - file: book/reference/benchmarks
       - file: book/reference/instructors
+      - file: book/reference/final_project
       - file: book/reference/maintainers

@@ -1,4 +1,4 @@
-"""The seven assignments: their solutions, their student copies and their checks."""
+"""The assignments: their solutions, their student copies and their checks."""
 
 import re
 from pathlib import Path
@@ -35,7 +35,7 @@ def run(name, *, upto=None, change=None, hidden=True):
 
 
 def test_there_is_one_for_each_main_chapter():
-    assert [name[:2] for name in MASTERS] == ["01", "02", "03", "04", "05", "06", "07"]
+    assert [name[:2] for name in MASTERS] == ["01", "02", "03", "04", "05", "06", "07", "12"]
 
 
 @each_master
@@ -100,6 +100,7 @@ MISTAKES = [
     ("01", "step", "if not seen.any()", "if not seen.all()", "still counts"),
     ("01", "filter", "loglik += log_C", "loglik = log_C", "Add up"),
     ("01", "smoother", "model.F @ covariances[n]", "model.F.T @ covariances[n]", "transposed"),
+    ("01", "smoother", "covariances.copy()", "covariances", "Work on a copy"),
     ("02", "kernel", "points[:, None] - points[None, :]", "points - points[:, None]", "j to i"),
     ("02", "filter", "= T @ f", "= T @ f / np.sum(T @ f)", "renormalise"),
     ("02", "smoother", "T.T @ ratio", "T @ ratio", "transpose"),
@@ -132,6 +133,14 @@ MISTAKES = [
      "predict", 'np.einsum("aij,aj->ai", T, D @ f)', 'D @ np.einsum("aij,aj->ai", T, f)', "new θ"),
     ("07", "filter", "f = p * r / C", "f = p * r / (p @ r)[:, None] / len(D)", "one C"),
     ("07", "smoother", "D.T @ np.einsum", "D @ np.einsum", "Transpose both"),
+    ("12", "moments", "np.exp(mean + V / 2)", "np.exp(mean)", "more than exp"),
+    ("12", "moments", "(V_h + R)", "V_h", "includes R"),
+    ("12", "peak", "np.exp(2 * peak)", "np.exp(2 * mean)", "at the peak"),
+    ("12", "peak", "scan[np.argmin(cost(scan))]", "optimize.minimize(cost, mean).x[0]", "two peak"),
+    ("12", "best", "(x - centre) ** 2", "(x - mean) ** 2", "its own mean"),
+    ("12", "best", "21_001", "2_001", "fine cells"),
+    ("12", "blame", "special.xlogy(f, f)", "(f * np.log(f))", "0 ln 0"),
+    ("12", "blame", "np.log(V / spread)", "np.log(spread / V)", "not symmetric"),
 ]  # fmt: skip
 
 
@@ -261,3 +270,20 @@ def test_the_lakes_answers():
     assert bands[np.inf, "smoothed"][0] == approx(bands[np.inf, "filtered"][0][-1])
     assert bands[np.inf, "smoothed"][0][0] == approx(0.75, abs=0.005)
     assert bands[200, "smoothed"][1][-1] < bands[200, "smoothed"][1][0]
+
+
+def test_the_algaes_answers():
+    got = run("12_rivals")
+    errors, level = got["algae_errors"], got["referee"].mean
+    means = [errors[name].mean() for name in ["shape", "exact moments", "peak", "best bell"]]
+    assert means == approx([0.045, 0.14, 0.26, 0.002], rel=0.04)
+    worst = [errors[name].max() for name in ["shape", "extended", "exact moments"]]
+    assert worst == approx([0.11, 38, 1.2], rel=0.05)
+    assert errors["shape"][level < 0].mean() > 5 * errors["shape"][level > 1.5].mean()
+    weeks = [errors[name].argmax() for name in ["extended", "exact moments"]]
+    assert weeks[0] == weeks[1] + 1 == got["algae_readings"].argmax() + 1
+    assert all(errors[name][weeks].max() < 0.05 for name in ["shape", "peak", "best bell"])
+    probes = [got["probes"][name, sd][0] for name in got["algae_updates"] for sd in [5, 0.5, 0.05]]
+    assert probes[:6] == approx([0.73, 15.2, 18.95, 1.02, 6.15, 6.47], abs=0.005)
+    assert got["probes"]["best bell", 0.05] == approx((np.log(20), 0.05 / 20), rel=1e-3)
+    assert got["moment_update"](0, 1, 20, 0) == approx((6.48, 0.42), abs=0.005)

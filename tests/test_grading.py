@@ -122,6 +122,16 @@ def test_what_cannot_be_placed_is_reported_and_gets_no_zero(course, runs, capsys
     assert course.autos("b_222") == WAITING and course.autos("b_222", "second") == ["0"] * 3
 
 
+def test_last_weeks_notebook_in_this_weeks_download_gets_no_zero(course, runs, capsys):
+    course.collect({"a_111_1_x.ipynb": GOOD})
+    week = {"a_111_2_x.ipynb": GOOD, "b_222_3_x.ipynb": SECOND, "c_333_4_x.ipynb": SECOND}
+    course.collect(week | {"d_444_5_x.pdf": "%PDF"})
+    assert "is a notebook of first. Ask" in capsys.readouterr().out
+    course("grade")
+    assert course.autos("a_111") == FULL and course.autos("d_444") == ["0"] * 3
+    assert course.autos("a_111", "second") == course.autos("d_444", "second") == WAITING
+
+
 def test_an_archive_stays_inside_the_course(course):
     outside = course.root / "outside"
     course.collect({"../../a/x.ipynb": GOOD, f"{outside}/x.ipynb": GOOD, "..\\b\\x.ipynb": GOOD})

@@ -44,10 +44,13 @@ def collect(course: Path, download: Path, assignments: Mapping[str, Assignment])
             f"None of the {len(deliveries)} files in {download} is a notebook of "
             f"{', '.join(assignments)}. Nothing was collected."
         )
-    # A file that is no notebook was most likely handed in for the same assignment as the rest.
-    likely = next(iter(found)) if len(found) == 1 else ""
+    # Whatever else was handed in was most likely meant for the same assignment as the rest.
+    likely = next((name for name in found if 2 * found[name] > found.total()), "")
     students = identify(course, {delivery.sender for delivery in deliveries if delivery.sender})
     with_notebook = {delivery.sender for delivery in deliveries if delivery.assignment}
+    # Canvas and Moodle give one assignment at a time, but a plain folder may hold any.
+    slipped = {s for s in with_notebook if likely and s and s.known_to != "folder"}
+    slipped -= {delivery.sender for delivery in deliveries if delivery.assignment == likely}
 
     new, old, remarks = Counter[str](), 0, []
     for delivery in deliveries:
@@ -56,6 +59,9 @@ def collect(course: Path, download: Path, assignments: Mapping[str, Assignment])
             path = _set_aside(course, delivery)
             cause = "two students have this name" if delivery.sender else "its name does not say"
             remark = f"Whose is {path}? ({cause.capitalize()}.) Move it to submitted/STUDENT/."
+        elif delivery.assignment and delivery.sender in slipped:
+            path = _place(course, student, delivery, likely)
+            remark = f"{path} is a notebook of {delivery.assignment}. Ask for the right one."
         elif delivery.assignment:
             path = _place(course, student, delivery, delivery.assignment)
             new[delivery.assignment] += path is not None
@@ -71,8 +77,8 @@ def collect(course: Path, download: Path, assignments: Mapping[str, Assignment])
         if path and remark:
             remarks.append(remark)
 
-    for name in found:
-        print(f"Collected {new[name]} new notebooks of {name}.")
+    for name, count in new.items():
+        print(f"New notebooks of {name}: {count}.")
     if old:
         print(f"Files that had been collected before: {old}.")
     if late := sorted({students[d.sender] for d in deliveries if d.is_late and d.sender}):
@@ -145,7 +151,8 @@ def _place(course: Path, student: str, delivery: Delivery, assignment: str) -> P
     path = None
     if not (is_there or (delivery.digest in seen and siblings)):
         other = f"{assignment} - {delivery.upload.parts[-1]}".removeprefix(" - ")
-        name = f"{assignment}.ipynb" if delivery.assignment else file_name(other)
+        is_known = assignment and assignment == delivery.assignment
+        name = f"{assignment}.ipynb" if is_known else file_name(other)
         path = add_file(folder / name, delivery.upload.content)
     # Work that came on time is not made late by being sent again.
     seen.setdefault(delivery.digest, {"late": delivery.is_late, "from": str(delivery.upload)})

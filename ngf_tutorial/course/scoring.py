@@ -216,5 +216,5 @@ def _shown(step: _Step) -> dict[str, Any]:
 
 
 def _brief(fault: str) -> str:
-    text = textwrap.shorten(fault, 300)
+    text = textwrap.shorten(re.sub(r"\(\d+\.py, line", "(line", fault), 300)  # IPython's file name
     return text if text.endswith((".", "?")) else text + "."
