@@ -2,6 +2,8 @@
 
 import re
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import nbformat
 import pytest
@@ -12,18 +14,24 @@ pytestmark = pytest.mark.browser
 ROOT = Path(__file__).parents[2]
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
 PAGES = [TOC["root"], *(page["file"] for part in TOC["parts"] for page in part["chapters"])]
+CHAPTERS = [
+    page["file"] for part in TOC["parts"] if part.get("numbered") for page in part["chapters"]
+]
+FIRST_LOAD = 3_000_000  # bytes, before any compression
 PHONE = {"width": 360, "height": 740}
 expect.set_options(timeout=60_000)
 
 
 def open_page(browser, path):
-    """Open a file with the network cut off, and keep a list of what goes wrong."""
+    """Open a file with the network cut off, and keep lists of what it fetches and what fails."""
     page = browser.new_page(viewport=PHONE)
     page.set_default_timeout(180_000)  # a long chapter has hundreds of formulas to typeset
-    page.faults = []
+    page.faults, page.fetched = [], set()
     page.route(re.compile("^https?:"), lambda route: route.abort())
     page.on("requestfailed", lambda request: page.faults.append(request.url))
     page.on("pageerror", lambda error: page.faults.append(str(error)))
+    page.on("console", lambda line: line.type == "error" and page.faults.append(line.text))
+    page.on("request", lambda request: page.fetched.add(request.url))
     page.goto(path.as_uri())
     page.evaluate("async () => { await window.MathJax?.startup?.promise }")
     page.evaluate("async () => { await document.fonts.ready }")
@@ -38,6 +46,7 @@ def name(request):
 @pytest.fixture(scope="module")
 def page(browser, html, name):
     page = open_page(browser, html / f"{name}.html")
+    page.first_load = set(page.fetched)
     # Unfold everything, so that the checks reach the solutions and the hidden code too.
     page.locator(".toggle-hidden > .admonition-title").evaluate_all("a => a.map(t => t.click())")
     page.locator("article details").evaluate_all("a => a.map(d => d.open = true)")
@@ -52,10 +61,22 @@ def front_page(browser, html):
     page.close()
 
 
-def test_nothing_is_missing_or_comes_from_the_network(page):
-    # Jupyter Book 1 writes the settings of Thebe, which is switched off, into each page twice.
-    harmless = "Identifier 'THEBE_JS_URL' has already been declared"
-    assert [fault for fault in page.faults if fault != harmless] == []
+def has_loaded(picture):
+    """Wait for a picture, which need not be in view, and tell whether it came."""
+    return picture.evaluate(
+        "image => { image.loading = 'eager'; return image.decode().then(() => true, () => false) }"
+    )
+
+
+def test_the_console_has_no_errors_and_nothing_comes_from_the_network(page):
+    assert page.faults == []
+
+
+def test_the_first_load_is_light(page, html, name):
+    addresses = [urlparse(url) for url in page.first_load]
+    files = {Path(url2pathname(url.path)) for url in addresses if url.scheme == "file"}
+    assert html / f"{name}.html" in files
+    assert sum(file.stat().st_size for file in files) < FIRST_LOAD
 
 
 def test_maths_is_typeset(page):
@@ -73,18 +94,58 @@ def test_maths_is_typeset(page):
 
 
 def test_every_figure_loads_and_has_alt_text(page):
-    for alt, width in page.locator("article img").evaluate_all(
-        "images => images.map(image => [image.alt, image.naturalWidth])"
-    ):
+    for picture in page.locator("article img:not([hidden])").all():
+        alt = picture.get_attribute("alt")
         # Without alt text, Sphinx puts in the file's name and a slider a stock phrase.
         assert alt and not re.search(r"\.(png|svg)$|^A figure that changes", alt)
-        assert width > 0, alt
+        assert has_loaded(picture), alt
+
+
+def test_a_chapter_numbers_its_sections_and_figures(page, name):
+    headings = page.locator("article section > :is(h1, h2, h3) > .section-number")
+    if name not in CHAPTERS:
+        assert headings.count() == 0
+        return
+    chapter = CHAPTERS.index(name) + 1
+    assert headings.count() == page.locator("article section > :is(h1, h2, h3)").count()
+    assert all(number.startswith(f"{chapter}.") for number in headings.all_text_contents())
+    numbers = [n.strip() for n in page.locator("figure .caption-number").all_text_contents()]
+    assert numbers == [f"Figure {chapter}.{i + 1}" for i in range(len(numbers))]
 
 
 def test_the_page_fits_a_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     article = page.locator(".bd-article-container")
     assert article.evaluate("e => e.scrollWidth - e.clientWidth") <= 1
+
+
+def test_code_does_not_scroll_sideways_on_a_phone(page):
+    too_wide = "a => a.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"
+    assert page.locator("article .cell_input pre").evaluate_all(too_wide) == []
+
+
+def test_every_column_of_a_table_can_be_read_on_a_phone(page):
+    for table in page.locator("article table").all():
+        seen = table.evaluate(
+            """table => {
+                const row = table.rows[table.rows.length - 1];
+                const first = row.cells[0], last = row.cells[row.cells.length - 1];
+                last.scrollIntoView({inline: 'end', behavior: 'instant'});
+                const style = getComputedStyle(first), box = last.getBoundingClientRect();
+                const pinned = style.position === 'sticky' && first !== last;
+                return {
+                    size: parseFloat(style.fontSize),
+                    left: box.left - (pinned ? first.getBoundingClientRect().right : 0),
+                    right: box.right,
+                };
+            }"""
+        )
+        words = " ".join(table.text_content().split())[:100]
+        assert seen["size"] >= 12, words
+        # A browser scrolls by whole pixels.
+        assert seen["left"] > -1 and seen["right"] < PHONE["width"] + 1, words
+        if "dataframe" in table.get_attribute("class"):
+            assert all(header.strip() for header in table.locator("th").all_text_contents()), words
 
 
 def test_each_slider_changes_its_picture(page, name):
@@ -100,11 +161,27 @@ def test_each_slider_changes_its_picture(page, name):
             for key in ["Home", *["ArrowRight"] * int(control.get_attribute("max"))]:
                 control.press(key)
                 seen.add(picture.get_attribute("src"))
+                assert has_loaded(picture)
                 text = control.locator("xpath=following-sibling::output").text_content()
                 label = control.get_attribute("aria-label")
                 assert f"{label} = {text}" in picture.get_attribute("alt")
             assert len(seen) > 1, picture.get_attribute("alt")
             control.fill(start)
+
+
+def test_play_runs_to_the_end_and_starts_again(page):
+    for figure in page.locator(".ngf-slider:has(button)").all():
+        button, control = figure.locator("button"), figure.locator("div:has(> button) input")
+        picture, last = figure.locator("img:visible"), int(control.get_attribute("max"))
+        control.fill(str(max(last - 2, 0)))
+        before = picture.get_attribute("alt")
+        button.click()
+        expect(control).to_have_value(str(last))
+        expect(button).to_have_text("Play")
+        assert picture.get_attribute("alt") != before and has_loaded(picture)
+        twice = "b => [b.click(), b.textContent, b.click(), b.textContent].filter(Boolean)"
+        assert button.evaluate(twice) == ["Pause", "Play"]
+        assert control.input_value() == "0"
 
 
 def test_a_notebooks_download_is_the_notebook_itself(page, name, html):
