@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import datasets, examples
 from .fitting import FitWarning, fit
+from .fitting.on_grid import grid_fit
 from .grid.auto import auto_grid
 from .grid.axes import Grid
 from .grid.check import check_grid
@@ -60,6 +61,7 @@ __all__ = [
     "fit",
     "forecast",
     "grid_filter",
+    "grid_fit",
     "grid_loglik",
     "grid_smoother",
     "kalman_filter",

@@ -125,8 +125,6 @@ def test_it_says_why_it_fails():
         ngf.auto_grid(bounded, [0, 50])
     with pytest.raises(ValueError, match="step 2"):
         ngf.auto_grid(examples.trend(1), [0, 1000, 0])
-    with pytest.raises(ValueError, match=r"did not settle to 1e-12.*'x' finer still moved"):
-        ngf.auto_grid(examples.trend(1e-4, b=1), TREND[95:105], tol=1e-12)
     with pytest.raises(ValueError, match="one or two axes"):
         ngf.grid_filter(examples.constant_velocity(1), [[1, 1]])
     with pytest.raises(ValueError, match="tol must be"):

@@ -116,9 +116,16 @@ class Fit:
                 "the fit (in a loop, bind it with functools.partial or a default argument)."
             )
 
-        with f.counting(f"interval for {name}"):
-            f.visit(self._peak.u)
-            (low, high), notes, heard = profile_interval(f, self._peak, labels.index(name), level)
+        axis = labels.index(name)
+        for _ in range(4):
+            with f.counting(f"interval for {name}"):
+                f.visit(self._peak.u)
+                (low, high), notes, heard = profile_interval(f, self._peak, axis, level)
+            f, used = f.improved_at([point for point, _ in heard]), f
+            if f is used:
+                break
+        else:
+            notes.append("An end moved whenever the grid improved, so it lies further out.")
         relay(heard, f"At an end of the interval for {name} ({{point}})")
         if not self.converged:
             notes.insert(0, "The fit did not converge, so do not rely on it.")
@@ -213,31 +220,35 @@ def fit(
     check_loglik(loglik, start)
     f = Surface(loglik, parameters, progress)
     with f.counting("fit"):
-        _require_possible_start(f)
-        peak = find_peak(f)
+        require_possible_start(f)
+        peak = find_peak(f, parameters.start)
+    return Fit(**report(f, peak))
 
-    estimate = f.point(peak.u)
+
+def report(f: Surface, peak: Peak) -> dict[str, Any]:
+    """Give the warnings that a peak deserves, and return the fields of its :class:`Fit`."""
+    parameters, estimate = f.parameters, f.point(peak.u)
     value, held = f.visit(peak.u)
     message = _message(peak, f.failures)
     relay([(estimate, held)], "At the estimate ({point})")
     if peak.faults or peak.at_bound:
         warn(message, FitWarning)
 
-    rows = [(*values, height) for values, (height, _) in f.seen.items()]
-    return Fit(
-        params=estimate,
-        loglik=value,
-        se=parameters.by_name(standard_errors(f, peak)),
-        converged=not peak.faults,
-        at_bound=peak.at_bound,
-        message=message,
-        path=pd.DataFrame(rows, columns=[*parameters.labels, "loglik"]),
-        _surface=f,
-        _peak=peak,
-    )
+    return {
+        "params": estimate,
+        "loglik": value,
+        "se": parameters.by_name(standard_errors(f, peak)),
+        "converged": not peak.faults,
+        "at_bound": peak.at_bound,
+        "message": message,
+        "path": pd.DataFrame(f.path, columns=[*parameters.labels, "loglik"]),
+        "_surface": f,
+        "_peak": peak,
+    }
 
 
-def _require_possible_start(f: Surface) -> None:
+def require_possible_start(f: Surface) -> None:
+    """Raise unless the log-likelihood is finite at the start."""
     value, held = f.visit(f.parameters.start)
     if not math.isfinite(value):
         start = describe(f.point(f.parameters.start))

@@ -22,19 +22,19 @@ def _brief(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
-def check_loglik(loglik: Loglik, names: Iterable[str]) -> None:
+def check_loglik(loglik: Callable[..., Any], names: Iterable[str], role: str = "loglik") -> None:
     """Raise unless loglik can be called with these keyword arguments."""
     names = list(names)
     example = f"lambda {', '.join(map(str, names))}: ..."
     if not callable(loglik):
-        raise TypeError(f"loglik must be a function, such as {example}, but it is {loglik!r}.")
+        raise TypeError(f"{role} must be a function, such as {example}, but it is {loglik!r}.")
     try:
         inspect.signature(loglik).bind(**dict.fromkeys(names))
     except ValueError:
         return  # a built-in function with no signature
     except TypeError as error:
         raise TypeError(
-            f"loglik cannot be called with the keywords {names} ({error}). Write it as {example}"
+            f"{role} cannot be called with the keywords {names} ({error}). Write it as {example}"
         ) from None
 
 

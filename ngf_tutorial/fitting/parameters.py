@@ -81,6 +81,8 @@ class Parameters:
                 self.ranges.append(allowed)
                 coordinates.append(allowed.coordinate(value))
         self.start = np.array(coordinates)
+        # Beyond these u counts as the limit itself, so that the surface is level there.
+        self.limits = np.array([[-math.inf], [math.inf]]).repeat(len(coordinates), axis=1)
 
     def labels_of(self, name: str) -> list[str]:
         """Return the labels of one parameter's elements."""
@@ -90,7 +92,8 @@ class Parameters:
 
     def values(self, u: Array) -> tuple[float, ...]:
         """Return the value of each element at u."""
-        return tuple(allowed.value(x) for allowed, x in zip(self.ranges, u, strict=True))
+        pairs = zip(self.ranges, np.clip(u, *self.limits).tolist(), strict=True)
+        return tuple(allowed.value(x) for allowed, x in pairs)
 
     def by_name(self, values: Iterable[float]) -> dict[str, Any]:
         """Gather a number for each element into a float or a new array for each parameter."""

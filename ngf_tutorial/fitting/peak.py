@@ -34,10 +34,10 @@ class Peak:
     rise_left: float = math.inf  # to the top of the parabola, from where it was measured
 
 
-def find_peak(f: Surface) -> Peak:
+def find_peak(f: Surface, start: Array) -> Peak:
     """Search quickly, and then carefully unless the curvature shows that the top was reached."""
     axes = list(range(len(f.parameters.labels)))
-    ascent = maximise(f, f.parameters.start, axes, QUICK)
+    ascent = maximise(f, start, axes, QUICK)
     peak = _examine(f, ascent)
     if peak.faults or peak.rise_left > LEVEL:
         peak = _examine(f, maximise(f, peak.u, axes, CAREFUL))
@@ -61,7 +61,11 @@ def _examine(f: Surface, ascent: Ascent) -> Peak:
         label, allowed = f.parameters.labels[axis], f.parameters.ranges[axis]
         _, level_below = walk(f, peak.u, axis, -step)
         _, level_above = walk(f, peak.u, axis, step)
-        if level_below and level_above:
+        # A parameter that does nothing may still break the model, at absurd values.
+        is_idle = all(
+            abs(f(moved(peak.u, axis, by)) - f(peak.u)) < 10 * LEVEL for by in (-step, step)
+        )
+        if level_below == level_above and (level_below or is_idle):
             peak.faults.append(
                 f"The log-likelihood is flat in {label}: the data say nothing about it."
             )

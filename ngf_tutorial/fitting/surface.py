@@ -22,12 +22,13 @@ class Surface:
         self.parameters = parameters
         self.progress = progress
         self.seen: dict[tuple[float, ...], tuple[float, list[Warning]]] = {}
+        self.path: list[tuple[float, ...]] = []  # each point evaluated, and its value
         self.failures: list[str] = []
         self._count: Callable[[], object] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # The warnings that were seen may be of classes that cannot be pickled.
-        return vars(self) | {"seen": {}, "_count": None}
+        return vars(self) | {"seen": {}, "path": [], "_count": None}
 
     def __call__(self, u: Array) -> float:
         """Return the log-likelihood, with −inf for anything that is not a finite number."""
@@ -47,19 +48,28 @@ class Surface:
         values = self.parameters.values(u)
         if values not in self.seen:
             self.seen[values] = self._evaluate(u)
-            if self._count:
-                self._count()
+            self.path.append((*values, self.seen[values][0]))
+            self.count()
         return self.seen[values]
+
+    def count(self) -> None:
+        """Add one to the count that is on show, if any."""
+        if self._count:
+            self._count()
 
     def _evaluate(self, u: Array) -> tuple[float, list[Warning]]:
         """Call the function. A point that the model refuses is impossible."""
         try:
             return evaluate(self.loglik.get(), self.point(u))
         except (ValueError, ArithmeticError) as error:
-            if not self.seen:
+            if not self.path:
                 raise  # at the start, an error is more likely a mistake in the function
             self.failures.append(f"at {describe(self.point(u))}, {type(error).__name__}: {error}")
             return -math.inf, []
+
+    def improved_at(self, points: list[dict[str, Any]]) -> "Surface":
+        """Return a surface that is more accurate at these points, or this one if it will do."""
+        return self
 
     @contextmanager
     def counting(self, label: str) -> Iterator[None]:

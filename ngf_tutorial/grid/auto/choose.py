@@ -1,43 +1,51 @@
 """Choosing a grid: survey the posterior, then refine and widen until the likelihood settles."""
 
 import math
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._support.messages import warn
+from ..._support.progress import counter
 from ...model import Model, ModelError, check_model
-from ...model.coordinates import coordinates
 from ...observations import Observations, as_observations
-from ..axes import Grid, Span, grid_of, lay_out, spanned_names
+from ..axes import Grid, can_move, spanned_names
 from ..chain import Chain, ImpossibleData
-from ..check import finer, wider
-from ..running import quiet_loglik, run
-from ..watch import Watch
-from .survey import Extent, inside_bounds, movable, prior_range, stretched, survey
+from ..running import Block, quiet_loglik, run
+from ..watch import GridWarning, Watch
+from .budget import Budget, OverBudget
+from .layout import Layout
+from .survey import first_guess, prior_range
 
-MOST_CELLS = 20_000  # on one axis
-MOST_CELLS_IN_ALL = 400_000
-CELLS_PER_SD = 1.5
+FINER = 1.5
 ADVICE = "Or give a Grid yourself, and test it with check_grid."
+
+
+class Choice(NamedTuple):
+    """A grid, the log-likelihood on it, and an estimate of that number's error."""
+
+    grid: Grid
+    loglik: float
+    error: float
 
 
 def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
     """Find a grid on which the log-likelihood has settled, for a model of one or two axes.
 
     Rough runs show where the posterior goes and how narrow it gets. The grid is fixed, unless a
-    moving window needs far fewer cells. Then each axis is refined and widened until neither halving
-    its cells nor widening it matters. Nothing here is random.
+    moving window needs far fewer cells. Then each axis is refined and widened until neither
+    matters. A count gets a cell for each whole number, and a lag the cells of the axis it copies.
 
-    The grid suits these parameter values. To fit, choose a grid once, maximise
-    :func:`grid_loglik` on it, and run :func:`check_grid` at the estimate. A very diffuse initial
-    law is not covered: the likelihood is right all the same, but passing the grid on gives a
-    :class:`GridWarning` about it.
+    The search has a budget of about half a minute (more for a very long series), and shows its
+    progress. It counts operations, not seconds, so it always gives the same grid. That grid suits
+    these parameter values: to fit them, use :func:`grid_fit`.
 
     Parameters
     ----------
     model : Model
-        With at most two continuous coordinates, and any discrete ones.
+        With at most two coordinates that are continuous or count, and any labels.
     y : array-like, shape (N,) or (N, columns)
     tol : float, default 1e-3
         The error allowed in the log-likelihood.
@@ -45,6 +53,12 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
     Returns
     -------
     Grid
+
+    Warns
+    -----
+    GridWarning
+        If the budget ran out first. The grid is then the best found, and the warning gives its
+        error.
 
     Raises
     ------
@@ -59,108 +73,153 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
     >>> round(ngf.grid_loglik(model, y, grid), 3)
     -756.168
     """
-    check_model(model)
-    data, names = as_observations(y), spanned_names(model)
-    if not 0 < tol < math.inf:
-        raise ValueError(f"tol must be a positive number, not {tol}.")
-    if len(names) > 2:
-        raise ValueError(
-            f"A grid can be chosen for one or two axes, not for {names}. Give a Grid yourself."
-        )
-    with np.errstate(all="ignore"):  # A trial grid may reach values at which the model overflows.
-        return _settle(model, data, _first_guess(model, data), tol) if names else Grid()
-
-
-def _first_guess(model: Model, data: Observations) -> Grid:
-    """Return a fixed grid that holds the posteriors, or a moving one if that is much smaller."""
-    priors = {name: prior_range(coordinates(model)[name].start) for name in spanned_names(model)}
-
-    def surveyed(ranges: dict[str, tuple[float, float]], moving: tuple[str, ...]) -> Grid | None:
-        if (extents := survey(model, data, ranges, moving)) is None:
-            return None
-        spans = {n: _span(model, n, extents[n], priors[n], moving=n in moving) for n in priors}
-        return grid_of(spans, moving or False)
-
-    grid = surveyed(priors, ())
-    crowded = 400 if len(priors) == 1 else 100
-    if moving := tuple(n for n in movable(model) if grid is None or grid.axes[n][2] > crowded):
-        staying = {n: span[:2] for n, span in grid.axes.items() if n not in moving} if grid else {}
-        windows = surveyed(priors | staying, moving)
-        if grid is None or (windows and 3 * _cells(windows) < _cells(grid)):
-            grid = windows
-    trial = grid or grid_of({n: (*inside_bounds(model, n, *r), 200) for n, r in priors.items()})
-    findings = _findings(model, data, trial)
-    if grid is None or ("underflow", "") in findings:
-        raise ValueError(
-            f"No grid could be found that holds the posterior. On {trial}: "
-            f"{' '.join(findings.values())} Check the data against the model's scale. {ADVICE}"
+    check_tolerance(tol)
+    with counter("choosing a grid", "runs", show=None) as count:
+        grid, _, error = Search(model, as_observations(y), count).choose(tol)
+    if error > tol:
+        warn(
+            f"The search for a grid used up its budget. On the best that it found, {grid}, the "
+            f"log-likelihood is good to about {error:.2g}, not tol={tol:g}. If that will not do, "
+            "give a larger Grid yourself; check_grid shows which axis needs it.",
+            GridWarning,
         )
     return grid
 
 
-def _span(
-    model: Model, name: str, extent: Extent, prior: tuple[float, float], *, moving: bool = False
-) -> Span:
-    """Return an axis that holds and resolves the posteriors, with round numbers for its edges."""
-    low, high, dx = extent.low, extent.high, extent.least_sd / CELLS_PER_SD
-    if moving:
-        low, high = sum(prior) / 2 - extent.reach, sum(prior) / 2 + extent.reach
-    # Take in the initial law too, or its central 99%, unless that would use up all the cells.
-    affordable = max(4 * (high - low), 2000 * dx * (len(spanned_names(model)) == 1))
-    for start in (prior, stretched(*prior, -0.28)):
-        both = min(low, start[0]), max(high, start[1])
-        if moving or both[1] - both[0] < affordable:
-            low, high = both
-            break
-    digits = 1 - math.floor(math.log10(high - low))
-    low, high = round(low - 0.5 * 10.0**-digits, digits), round(high + 0.5 * 10.0**-digits, digits)
-    low, high = inside_bounds(model, name, low, high)
-    return low, high, max(math.ceil((high - low) / dx), 16)
+def check_tolerance(tol: float) -> None:
+    """Refuse a tolerance that is not a positive number."""
+    if not isinstance(tol, int | float | np.number) or not 0 < tol < math.inf:
+        raise ValueError(f"tol must be a positive number, not {tol!r}.")
 
 
-def _cells(grid: Grid) -> int:
-    return math.prod(cells for _, _, cells in grid.axes.values())
+class Search:
+    """A search for a grid, for one model and one series, with a share of the usual budget."""
+
+    def __init__(
+        self, model: Model, data: Observations, count: Callable[[], object], share: float = 1.0
+    ) -> None:
+        check_model(model)
+        if len(names := spanned_names(model)) > 2:
+            raise ValueError(
+                f"A grid can be chosen for one or two axes, not for {names}. Give a Grid yourself."
+            )
+        self.model, self.data = model, data
+        self.layout, self.budget = Layout(model, data), Budget(model, data, count, share)
+        self._runs: dict[Grid, tuple[float, float]] = {}
+
+    def choose(self, tol: float) -> Choice:
+        """Survey the posterior, and settle on a grid for it."""
+        if not self.layout.groups:
+            return Choice(Grid(), self._unpaid_loglik(Grid()), 0.0)
+        with np.errstate(all="ignore"):  # A trial grid may reach values at which a model overflows.
+            grid = first_guess(self.budget, self.layout)
+            while grid is not None and self.budget.cost(grid) > self.budget.left / 2:
+                coarser = self.layout.finer(grid, grid.axes, 0.8)
+                grid = None if coarser == grid else coarser
+            self._require_posterior(grid)
+        assert grid is not None
+        return self.settle(grid, tol)
+
+    def settle(self, grid: Grid, tol: float) -> Choice:
+        """Adopt each improvement that moves the log-likelihood, until none does."""
+        # An error that falls as slowly as Δx is three times the change seen, and axes add up.
+        allowed = tol / (3 * max(len(self.layout.groups), 1))
+        best = grid
+        # A ValueError says that the cells have outrun double precision.
+        with np.errstate(all="ignore"), suppress(OverBudget, ValueError):
+            while True:
+                loglik, best = self._run(grid)[0], grid
+                changes = self._changes(grid, allowed)
+                grid = max(changes, key=changes.__getitem__, default=grid)
+                if changes.get(grid, 0.0) <= allowed:
+                    return Choice(best, loglik, min(sum(changes.values()), tol))
+        return Choice(best, self._unpaid_loglik(best), self.screen(best))
+
+    def thinned(self, choice: Choice, tol: float) -> Grid:
+        """Return a coarser grid if it is as good: a fit will use it hundreds of times."""
+        coarser = self.layout.finer(choice.grid, choice.grid.axes, 1 / FINER)
+        is_as_good = _distance(choice.loglik, self._unpaid_loglik(coarser)) < tol / 30
+        return coarser if is_as_good and self.budget.cost(choice.grid) > 3e6 else choice.grid
+
+    def screen(self, grid: Grid) -> float:
+        """Return how far ℓ moves on a grid of the same size that is wider, and so coarser."""
+        loglik, wider = self._unpaid_loglik(grid), self.layout.wider(grid, grid.axes, 0.15, 0.15)
+        try:
+            return _distance(loglik, self._unpaid_loglik(self.layout.finer(wider, grid.axes, 0.75)))
+        except ModelError:  # The model is not defined out there.
+            return _distance(loglik, self._unpaid_loglik(self.layout.finer(grid, grid.axes, 0.75)))
+
+    def _changes(self, grid: Grid, allowed: float) -> dict[Grid, float]:
+        """Return how far each improvement moves the log-likelihood."""
+        trials = []
+        for group in self.layout.groups:
+            trials.append(self.layout.finer(grid, group, FINER))
+            moves = group[0] in grid.moving if isinstance(grid.moving, tuple) else grid.moving
+            is_window = moves and can_move(self.model, group[0])
+            for sides in [(0.5, 0.5)] if is_window else [(0.5, 0), (0, 0.5)]:
+                with suppress(ModelError):  # The model is not defined out there.
+                    trials.append(self._wider(grid, group, sides, allowed))
+        loglik = self._run(grid)[0]
+        return {trial: _distance(loglik, self._run(trial)[0]) for trial in trials}
+
+    def _wider(
+        self, grid: Grid, group: tuple[str, ...], sides: tuple[float, float], allowed: float
+    ) -> Grid:
+        """Widen a grid. If it loses mass and the new cells catch none, that mass jumped further."""
+        loglik, lost = self._run(grid)
+        trial = self.layout.wider(grid, group, *sides)
+        for _ in range(8):
+            wider_loglik, still_lost = self._run(trial)
+            is_jump = (
+                lost > max(allowed, 1e-6) and still_lost > 0.999 * lost and len(grid.axes) == 1
+            )
+            if not is_jump or _distance(loglik, wider_loglik) > allowed:
+                break
+            trial = self.layout.wider(trial, group, max(sides), max(sides))
+            if self.budget.cost(trial) > self.budget.left / 20:
+                return self.layout.wider(grid, group, *sides)
+        self._run(trial)
+        return trial
+
+    def _run(self, grid: Grid) -> tuple[float, float]:
+        """Return ℓ, and the most mass that a prediction lost once the start was left behind."""
+        if grid not in self._runs:
+            losses: list[np.ndarray] = []
+
+            def watch(block: Block) -> None:
+                losses.append(block.lost.sum(axis=(1, 2))[block.observed])
+
+            loglik = self.budget.run(grid, lambda chain: watch)
+            self._runs[grid] = loglik, np.concatenate([*losses, [0.0]])[1:].max(initial=0.0)
+        return self._runs[grid]
+
+    def _unpaid_loglik(self, grid: Grid) -> float:
+        if grid in self._runs:
+            return self._runs[grid][0]
+        with np.errstate(all="ignore"):
+            return quiet_loglik(Chain(self.model, self.data, grid, keeps_predictions=False))
+
+    def _require_posterior(self, grid: Grid | None) -> None:
+        """Raise unless the survey found a grid, and the probabilities on it do not underflow."""
+        priors = {name: (*prior_range(law), 200) for name, law in self.layout.starts.items()}
+        trial = grid or self.layout.grid(priors, False)
+        if self.budget.cost(trial) > self.budget.left or self.budget.cost(trial) == math.inf:
+            raise ValueError(
+                f"Even a first grid, {trial}, is too large to search on. Treat a large count as "
+                f"continuous, or use a particle filter. {ADVICE}"
+            )
+        watch = Watch(Chain(self.model, self.data, trial, keeps_predictions=False))
+        try:
+            run(watch.chain, watch)
+        except ImpossibleData as error:
+            watch.findings["underflow", ""] = str(error)
+        if grid is None or ("underflow", "") in watch.findings:
+            raise ValueError(
+                f"No grid could be found that holds the posterior. On {trial}: "
+                f"{' '.join(watch.findings.values())} Check the data against the model's scale. "
+                f"{ADVICE}"
+            )
 
 
-def _findings(model: Model, data: Observations, grid: Grid) -> dict[tuple[str, str], str]:
-    """Return what goes wrong on a grid."""
-    watch = Watch(Chain(model, data, grid, keeps_predictions=False))
-    try:
-        run(watch.chain, watch)
-    except ImpossibleData as error:
-        return {("impossible", ""): str(error)}
-    return watch.findings
-
-
-def _is_affordable(grid: Grid) -> bool:
-    longest = max(cells for _, _, cells in grid.axes.values())
-    return longest <= MOST_CELLS and _cells(grid) <= MOST_CELLS_IN_ALL
-
-
-def _settle(model: Model, data: Observations, grid: Grid, tol: float) -> Grid:
-    """Adopt each improvement that moves the log-likelihood, until none does."""
-    # An error that halves with each refinement is twice the change seen, and axes add up.
-    allowed = tol / (2 * len(grid.axes))
-    reason = "The posterior is very narrow for the range that it covers."
-    loglik = cache(lambda trial: quiet_loglik(Chain(model, data, trial, keeps_predictions=False)))
-    while _is_affordable(grid):
-        changes = {}
-        for axis in (axis for axis in lay_out(model, grid) if not axis.discrete):
-            sides = [(1, 1)] if axis.moving else [(1, 0), (0, 1)]
-            trials = [("wider", wider(model, grid, axis, side)) for side in sides]
-            for kind, trial in [("finer", finer(grid, axis)), *trials]:
-                base = loglik(grid)
-                try:
-                    change = abs(loglik(trial) - base)
-                except ModelError:  # The model is not defined out there.
-                    continue
-                changes[trial, kind, axis.name] = math.inf if math.isnan(change) else change
-        (trial, kind, name), change = max(changes.items(), key=lambda item: item[1])
-        if change <= allowed:
-            return grid
-        reason = f"Making {name!r} {kind} still moved it by {change:.2g}, and such changes add up."
-        grid = trial
-    raise ValueError(
-        f"The log-likelihood did not settle to {tol:g} before the grid grew too large, at {grid}. "
-        f"{reason} Call auto_grid with a larger tol. {ADVICE}"
-    )
+def _distance(loglik: float, other: float) -> float:
+    return abs(other - loglik) if math.isfinite(loglik + other) else math.inf

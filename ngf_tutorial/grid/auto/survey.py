@@ -1,22 +1,24 @@
 """Finding where the posterior lives, by running the filter on rough trial grids."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...laws import AnyLaw, Array
-from ...laws.quantiles import quantile_of
-from ...model import Model, ModelError
-from ...observations import Observations
-from .. import recursion
-from ..axes import Axis, Grid, bounds, can_move, grid_of, spanned_names
-from ..chain import Chain, ImpossibleData, Step
-from ..marginals import outline
+from ...laws import AnyLaw, quantile_of
+from ...model import ModelError
+from ..axes import Axis, Grid, can_move, spanned_names
+from ..chain import Chain
+from ..marginals import outlines
+from ..running import Block, Observer
 from ..watch import CUT
+from .budget import Budget, OverBudget
+from .layout import Layout, Range, cells_of, stretched
 
 TAIL = 1e-7  # A posterior's extent leaves out this much on each side.
 LEAK = 1e-2  # Or this much at a missing step, where a heavy tail would otherwise have no end.
+CELLS_PER_SD = 1.5
 
 
 @dataclass
@@ -30,75 +32,117 @@ class Extent:
     touches_low: bool = False
     touches_high: bool = False
 
-    def include(self, axis: Axis, step: Step, marginal: Array, centre: float, loc: int) -> None:
-        """Take in one posterior, given the value at which a moving window would be centred."""
-        tail = TAIL if step.observed else LEAK
-        cumulative = marginal.cumsum()
-        first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([tail, 1 - tail]))
-        margin = 1 if step.observed else 1 + (last - first) // 2  # 2.3σ becomes 4.6σ
+    def include(self, block: Block, a: int, axis: Axis) -> None:
+        """Take in the posteriors of a block, along its axis number a."""
+        marginals, observed = block.marginals()[a], block.observed
+        cumulative = marginals.cumsum(axis=1)
+        tail = (np.where(observed, TAIL, LEAK) * cumulative[:, -1])[:, None]
+        first = (cumulative < tail).sum(axis=1)
+        last = (cumulative < cumulative[:, -1:] - tail).sum(axis=1)
+        margin = np.where(observed, 1, 1 + (last - first) // 2)  # 2.3σ becomes 4.6σ
         first, last = first - margin, last + margin
-        low, high = axis.low + axis.dx * (loc + np.array([first, last + 1]))
-        self.low, self.high = min(self.low, low), max(self.high, high)
-        self.reach = max(self.reach, centre - low, high - centre)
-        _, sd, below, above = outline(marginal)
-        self.least_sd = min(self.least_sd, max(sd, 0.3) * axis.dx)
-        limit = CUT / 2 if step.observed else LEAK
-        self.touches_low |= first < 0 and below > limit and not axis.walls[0]
-        self.touches_high |= last >= axis.cells and above > limit and not axis.walls[1]
+        self.low = min(self.low, axis.low + axis.dx * (block.loc[:, a] + first).min())
+        self.high = max(self.high, axis.low + axis.dx * (block.loc[:, a] + last + 1).max())
+        centre = axis.cells / 2 if axis.moving else outlines(block.marginals("predicted")[a])[0]
+        self.reach = max(self.reach, axis.dx * np.max([centre - first, last + 1 - centre]))
+        _, sd, below, above = outlines(marginals)
+        self.least_sd = min(self.least_sd, max(sd.min(), 0.3) * axis.dx)
+        limit = np.where(observed, CUT / 2, LEAK)
+        self.touches_low |= not axis.walls[0] and ((first < 0) & (below > limit)).any()
+        self.touches_high |= not axis.walls[1] and ((last >= axis.cells) & (above > limit)).any()
 
 
-def prior_range(law: AnyLaw) -> tuple[float, float]:
+def first_guess(budget: Budget, layout: Layout) -> Grid | None:
+    """Return a fixed grid that holds the posteriors, or a moving one if that is much smaller."""
+    priors = layout.tied({name: prior_range(law) for name, law in layout.starts.items()})
+
+    def surveyed(ranges: dict[str, Range], moving: tuple[str, ...]) -> Grid | None:
+        if (extents := survey(budget, layout, ranges, moving)) is None:
+            return None
+        spans = {n: _span(layout, n, extents[n], priors[n], moving=n in moving) for n in priors}
+        return layout.grid(spans, moving)
+
+    grid = surveyed(priors, ())
+    crowded = 400 if len(priors) == 1 else 100
+    movable = [name for name in priors if can_move(layout.model, name)]
+    if moving := tuple(n for n in movable if grid is None or grid.axes[n][2] > crowded):
+        staying = {n: span[:2] for n, span in grid.axes.items() if n not in moving} if grid else {}
+        windows = surveyed(priors | staying, moving)
+        if grid is None or (windows and _is_much_smaller(budget, windows, grid)):
+            return windows
+    return grid
+
+
+def _is_much_smaller(budget: Budget, windows: Grid, fixed: Grid) -> bool:
+    """Tell whether a moving grid is worth it: its weights may need building at every step."""
+    is_smaller = 3 * cells_of(windows) < cells_of(fixed)
+    return is_smaller and budget.cost(windows) < max(budget.cost(fixed), 1e9)
+
+
+def prior_range(law: AnyLaw) -> Range:
     """Return an interval that holds an initial law: ±6σ, or more than 99% of a heavy tail."""
-    low, middle, high = (quantile_of(law.cdf, p) for p in (0.004, 0.5, 0.996))
+    low, middle, high = (float(quantile_of(law.cdf, p)) for p in (0.004, 0.5, 0.996))
     if high - low <= 1e-9 * abs(middle) + 1e-150:  # A known value gives no scale: start anywhere.
         half = max(1e-6 * abs(middle), 1.0)
         return middle - half, middle + half
+    if law.cdf(2 * low - middle) == 0 == law.sf(2 * high - middle) and law.cdf(low) < 0.01:
+        return stretched(low, high, 0.01)  # It has no tails.
     return middle - 2.3 * (middle - low), middle + 2.3 * (high - middle)
 
 
-def measure(model: Model, data: Observations, grid: Grid) -> dict[str, Extent] | None:
+def _span(
+    layout: Layout, name: str, extent: Extent, prior: Range, *, moving: bool
+) -> tuple[float, float, float]:
+    """Return an axis that holds and resolves the posteriors, with round numbers for its edges."""
+    low, high, dx = extent.low, extent.high, extent.least_sd / CELLS_PER_SD
+    if moving:
+        low, high = sum(prior) / 2 - extent.reach, sum(prior) / 2 + extent.reach
+    # Take in the initial law too, or its central 99%, unless that would use up all the cells.
+    affordable = max(4 * (high - low), 2000 * dx * (len(layout.starts) == 1))
+    for start in (prior, stretched(*prior, -0.28)):
+        both = min(low, start[0]), max(high, start[1])
+        if moving or both[1] - both[0] < affordable:
+            low, high = both
+            break
+    digits = 1 - math.floor(math.log10(high - low))
+    low, high = round(low - 0.5 * 10.0**-digits, digits), round(high + 0.5 * 10.0**-digits, digits)
+    low, high = layout.inside_bounds(name, low, high)
+    return low, high, max((high - low) / dx, 16)
+
+
+def extents_on(budget: Budget, grid: Grid) -> dict[str, Extent] | None:
     """Return each axis's extent on a trial grid, or None if the data are impossible on it."""
-    chain = Chain(model, data, grid, keeps_predictions=False)
     extents = {name: Extent() for name in grid.axes}
-    last = chain.start()
-    means = [outline(marginal[0])[0] for marginal in last.marginals]
-    try:
-        for step in recursion.forward(chain, last, len(data)):
-            for a, axis in enumerate(chain.axes):
-                if axis.name in extents:
-                    loc, marginal = step.window.loc[a], step.marginals[a][0]
-                    cell = (axis.cells - 1) / 2 if axis.moving else means[a]
-                    centre = axis.low + axis.dx * (loc + cell + 0.5)
-                    extents[axis.name].include(axis, step, marginal, centre, loc)
-                    means[a] = outline(marginal)[0]
-    except ImpossibleData:
-        return None
-    return extents
+
+    def watch(chain: Chain) -> Observer:
+        spanned = [(a, axis) for a, axis in enumerate(chain.axes) if axis.name in extents]
+        return lambda block: [extents[axis.name].include(block, a, axis) for a, axis in spanned]
+
+    return extents if budget.run(grid, watch) > -math.inf else None
 
 
 def survey(
-    model: Model,
-    data: Observations,
-    ranges: dict[str, tuple[float, float]],
-    moving: tuple[str, ...],
+    budget: Budget, layout: Layout, ranges: dict[str, Range], moving: tuple[str, ...]
 ) -> dict[str, Extent] | None:
     """Widen and narrow trial grids until one fits the posteriors; return their extents."""
-    names = spanned_names(model)
+    names = spanned_names(layout.model)
     most = 2000 if len(names) == 1 else 200
     cells = dict.fromkeys(names, 100 if len(names) == 1 else 40)
-    start, misses = dict(ranges), 0
+    start, misses, held = dict(ranges), 0, None
     for attempt in range(60):
-        ranges = {name: inside_bounds(model, name, *ranges[name]) for name in names}
         try:
-            grid = grid_of({n: (*ranges[n], cells[n]) for n in names}, moving)
+            grid = layout.grid({n: (*ranges[n], cells[n]) for n in names}, moving)
         except ValueError:  # The range has outrun double precision.
-            return None
+            return held
+        ranges = {name: span[:2] for name, span in grid.axes.items()}
         try:
-            extents = measure(model, data, grid)
+            extents = extents_on(budget, grid)
         except ModelError:
             if attempt == 0:
                 raise
-            return None  # We have widened into values at which the model is not defined.
+            return held  # We have widened into values at which the model is not defined.
+        except OverBudget:
+            return held
         if extents is None:  # No telling what is wrong, so try finer cells over wider ranges.
             misses += 1
             if misses > 12:
@@ -107,47 +151,25 @@ def survey(
             ranges = {n: stretched(*start[n], 3.0 ** (misses - 1) / 2 - 0.5) for n in names}
             cells = dict.fromkeys(names, most)
             continue
-        settled = True
+        if not any(extent.touches_low or extent.touches_high for extent in extents.values()):
+            held = extents
         for name, extent in extents.items():
             (low, high), width = ranges[name], ranges[name][1] - ranges[name][0]
             if extent.touches_low or extent.touches_high:
-                down, up = (
-                    extent.touches_low or name in moving,
-                    extent.touches_high or name in moving,
-                )
-                ranges[name], settled = (low - down * width, high + up * width), False
+                down = extent.touches_low or name in moving
+                up = extent.touches_high or name in moving
+                ranges[name] = low - down * width, high + up * width
                 continue
             needed = extent.low, extent.high
             if name in moving:
                 needed = (low + high) / 2 - extent.reach, (low + high) / 2 + extent.reach
-            needed = inside_bounds(model, name, *stretched(*needed, 0.1))
-            wanted = min(math.ceil(1.2 * (needed[1] - needed[0]) / extent.least_sd), most)
+            needed = layout.inside_bounds(name, *stretched(*needed, 0.1))
+            wanted = math.ceil(1.2 * (needed[1] - needed[0]) / extent.least_sd)
             if attempt < 40 and needed[1] - needed[0] < 0.4 * width:
-                ranges[name], settled = needed, False
-            elif extent.least_sd * cells[name] < 0.7 * width and cells[name] < most:
-                cells[name], settled = min(max(wanted, 2 * cells[name]), most), False
-        if settled:
-            return extents
-    return None
-
-
-def movable(model: Model) -> list[str]:
-    """Return the axes whose windows could follow the state."""
-    return [name for name in spanned_names(model) if can_move(model, name)]
-
-
-def stretched(low: float, high: float, share: float) -> tuple[float, float]:
-    """Return a range with a share of its width added at each end."""
-    return low - share * (high - low), high + share * (high - low)
-
-
-def inside_bounds(model: Model, name: str, low: float, high: float) -> tuple[float, float]:
-    """Return a range whose edges are the model's own bounds, where it has them."""
-    least, most = bounds(model, name)
-    if math.isfinite(most - least):
-        return least, most
-    low, high = max(low, least), min(high, most)
-    # A single bound nearby becomes the edge, so that reflection there is exact.
-    return (least if low - least < high - low else low), (
-        most if most - high < high - low else high
-    )
+                ranges[name] = needed
+            elif extent.least_sd * cells[name] < 0.7 * width:
+                cells[name] = min(max(wanted, 2 * cells[name]), most)
+        with suppress(ValueError):
+            if grid == layout.grid({n: (*ranges[n], cells[n]) for n in names}, moving):
+                return held
+    return held
