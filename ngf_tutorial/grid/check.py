@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..model import Model
 from ..observations import as_observations
+from .auto.measure import Fault, Runs
 from .axes import Axis, Grid, bounds, with_axes
 from .chain import Chain
 from .running import quiet_loglik
@@ -32,7 +33,8 @@ def wider(model: Model, grid: Grid, axis: Axis, sides: tuple[int, int] = (1, 1))
 def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
     """Report how far the log-likelihood moves with finer cells, and with a wider domain.
 
-    Each axis is tried in turn, so this costs about 4d + 1 runs for d axes.
+    Each axis is tried in turn, so this costs about 4d + 1 runs for d axes. An axis that copies
+    another changes with it. For one figure and a grid to try, see ``loglik_error`` instead.
 
     Parameters
     ----------
@@ -43,9 +45,11 @@ def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row for each continuous axis. ``finer`` is the change in log-likelihood when its cells are
-        halved. ``wider`` is the change when its width is doubled with the same cells, short of any
-        bound of the model. Either is ``inf`` if one of the two grids cannot hold the data at all.
+        A row for each axis of the grid. ``finer`` is the change in log-likelihood when its cells
+        are halved, and 0 for counts. ``wider`` is the change when its width is doubled with the
+        same cells: short of any bound of the model, and further if mass starts or lands far off.
+        Either is ``inf`` if one of the two grids cannot hold the data at all, and NaN if the model
+        cannot be run on the other grid.
 
     Examples
     --------
@@ -57,19 +61,12 @@ def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:
     x     0.019    0.0
     """
     data = as_observations(y)
-    axes = {axis.name: axis for axis in Chain(model, data, grid).axes}
     base = quiet_loglik(Chain(model, data, grid, keeps_predictions=False))
-
-    def change(trial: Grid) -> float:
-        value = (
-            base
-            if trial == grid
-            else quiet_loglik(Chain(model, data, trial, keeps_predictions=False))
-        )
-        return value - base if math.isfinite(value + base) else math.inf
-
-    rows = [
-        (change(finer(grid, axes[name])), change(wider(model, grid, axes[name])))
-        for name in grid.axes
-    ]
+    runs, changes = Runs(model, data), dict[Fault, float]()
+    runs.known[grid, 0.0] = base, None
+    for (names, fault), trial in runs.mendings(grid).items():
+        change = runs.loglik(trial) - base
+        is_impossible = -math.inf in (base, runs.loglik(trial))
+        changes |= {(name, fault): math.inf if is_impossible else change for name in names}
+    rows = [(changes[name, "coarse"], changes[name, "narrow"]) for name in grid.axes]
     return pd.DataFrame(rows, pd.Index(list(grid.axes), name="axis"), ["finer", "wider"])

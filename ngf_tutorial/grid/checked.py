@@ -13,7 +13,7 @@ from .auto import auto_grid
 from .auto.measure import Measurement, measure
 from .axes import Grid
 from .chain import Chain, ImpossibleData
-from .running import Observer, quiet_loglik, run
+from .running import Observer, Terms, quiet_loglik, run
 from .watch import GridWarning, Watch
 
 LARGEST_CHECKED = 200_000  # cells in all: a larger grid is measured only on request
@@ -37,28 +37,28 @@ class CheckedRun:
         is_chosen = grid is None and keeps_predictions
         grid = auto_grid(model, data) if is_chosen else grid
         self.chain = Chain(model, data, grid, keeps_predictions=keeps_predictions)  # type: ignore[arg-type]
-        self.watch = Watch(self.chain)
+        self.watch, self.terms = Watch(self.chain), Terms(self.chain)
         is_small = self.chain.cells <= LARGEST_CHECKED
         self.measures = is_chosen or (is_small if check is None else check)
 
     def error_after(self, *observers: Observer, backward: Sequence[Observer] = ()) -> float:
         """Show the run to some observers. Return its log-likelihood's error, or NaN."""
         try:
-            loglik = run(self.chain, *observers, self.watch, backward=backward)
+            loglik = run(self.chain, *observers, self.watch, self.terms, backward=backward)
         except ImpossibleData as error:
             raise ImpossibleData(" ".join([str(error), *self.watch.findings.values()])) from None
         return self._conclude(loglik)
 
     def loglik(self) -> float:
         """Return the log-likelihood, which is −inf for impossible data."""
-        loglik = quiet_loglik(self.chain, self.watch)
+        loglik = quiet_loglik(self.chain, self.watch, self.terms)
         self._conclude(loglik)
         return loglik
 
     def _conclude(self, loglik: float) -> float:
         chain, found = self.chain, Measurement(math.nan)
         if self.measures:
-            found = measure(chain.model, chain.data, chain.grid, loglik)
+            found = measure(chain.model, chain.data, chain.grid, loglik, terms=self.terms.values)
         signs = self.watch.findings
         if not math.isnan(found.error):
             signs = self.watch.beside(found.faults, underflows=found.underflows)

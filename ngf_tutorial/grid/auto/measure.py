@@ -8,16 +8,18 @@ Both trials put a floor under the prediction. A state that underflowed and was l
 back, so they find that error too.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...laws import Array
 from ...model import Model, ModelError
 from ...observations import Observations
 from ..axes import Grid, lay_out
 from ..chain import Chain
-from ..running import quiet_loglik
+from ..running import Terms, quiet_loglik
 from .trials import Trials
 
 TOLERANCE = 0.02  # A larger error in the log-likelihood gets a warning.
@@ -56,26 +58,34 @@ class Measurement:
 
 
 def measure(
-    model: Model, data: Observations, grid: Grid, loglik: float, *, tol: float = TOLERANCE
+    model: Model,
+    data: Observations,
+    grid: Grid,
+    loglik: float,
+    *,
+    tol: float = TOLERANCE,
+    terms: Array | None = None,
 ) -> Measurement:
-    """Measure the error of ``loglik``, which is the log-likelihood on this grid."""
-    runs = _Runs(model, data, tol)
-    runs.known[grid, 0.0] = loglik
-    with np.errstate(all="ignore"):  # A trial may reach values at which the model overflows.
-        error = runs.error_of(grid, FLOOR)
-        if math.isnan(error):
-            return Measurement(error, message=UNMEASURED)
-        return Measurement(error) if error <= tol else _diagnose(runs, grid, error)
+    """Measure the error of ``loglik``, which is the log-likelihood on this grid.
+
+    Its ``terms``, one for each step, keep two errors that happen to cancel from passing as none.
+    """
+    runs = Runs(model, data, tol)
+    runs.known[grid, 0.0] = loglik, terms
+    error, is_sure = runs.error_of(grid, FLOOR)
+    if math.isnan(error):
+        return Measurement(error, message=UNMEASURED)
+    return Measurement(error) if is_sure else _diagnose(runs, grid, error)
 
 
-class _Runs:
+class Runs:
     """The log-likelihoods of one model and series, on any grid."""
 
-    def __init__(self, model: Model, data: Observations, tol: float) -> None:
+    def __init__(self, model: Model, data: Observations, tol: float = TOLERANCE) -> None:
         self.model, self.data, self.tol = model, data, tol
         self.trials = Trials(model, data)
-        self.known: dict[tuple[Grid, float], float] = {}
-        self.spent = 0.0
+        self.known: dict[tuple[Grid, float], tuple[float, Array | None]] = {}
+        self.work_left = math.inf
 
     def work(self, grid: Grid) -> float:
         """Return about how many multiplications a run takes, at most."""
@@ -85,72 +95,102 @@ class _Runs:
     def loglik(self, grid: Grid, floor: float = 0.0) -> float:
         """Return the log-likelihood, or NaN if the model cannot be run on this grid."""
         if (grid, floor) not in self.known:
-            self.spent += self.work(grid)
+            self.work_left -= self.work(grid)
             try:
-                chain = Chain(self.model, self.data, grid, keeps_predictions=False, floor=floor)
-                self.known[grid, floor] = quiet_loglik(chain)
+                with np.errstate(all="ignore"):  # The model may overflow so far out.
+                    chain = Chain(self.model, self.data, grid, keeps_predictions=False, floor=floor)
+                    terms = Terms(chain)
+                    self.known[grid, floor] = quiet_loglik(chain, terms), terms.values
             except (ModelError, MemoryError):
-                self.known[grid, floor] = math.nan
-        return self.known[grid, floor]
+                self.known[grid, floor] = math.nan, None
+        return self.known[grid, floor][0]
 
     def change(self, grid: Grid, trial: Grid, floor: float = 0.0) -> float:
         """Return how far the log-likelihood moves."""
         before, after = self.loglik(grid), self.loglik(trial, floor)
         return 0.0 if before == after else abs(after - before)
 
-    def error_of(self, grid: Grid, floor: float = 0.0) -> float:
-        """Estimate a grid's error by the cheap trial if that agrees, and else by the dear one."""
+    def compare(self, grid: Grid, density: float, floor: float) -> tuple[float, float]:
+        """Return how far a trial moves ℓ, and how far if its terms' changes had random signs."""
+        trial = self.trials.around(grid, density)
+        change = self.change(grid, trial, floor)
+        before, after = self.known[grid, 0.0][1], self.known[trial, floor][1]
+        if before is None or after is None:
+            return change, change
+        return change, float(np.linalg.norm(after - before))
+
+    def error_of(self, grid: Grid, floor: float) -> tuple[float, bool]:
+        """Estimate a grid's error, and tell whether it is surely within the tolerance."""
         if self.loglik(grid) == -math.inf:
-            return math.inf
-        screen = self.change(grid, self.trials.around(grid, COARSER), floor)
+            return math.inf, False
+        screen, scatter = self.compare(grid, COARSER, floor)
         if math.isnan(screen) and self.trials.find_limits(grid):
             return self.error_of(grid, floor)
-        if screen <= self.tol / 2:
-            return screen
-        error = self.change(grid, self.trials.around(grid, FINER), floor)
-        return screen if math.isnan(error) else error
+        if max(screen, scatter) <= self.tol / 2:
+            return screen, True
+        if self.work(self.trials.around(grid, FINER)) < self.work_left:
+            error, finer_scatter = self.compare(grid, FINER, floor)
+            if not math.isnan(error):
+                return error, error <= self.tol and finer_scatter <= 2 * self.tol
+        return screen, screen <= self.tol
+
+    def errors_of(self, grid: Grid) -> tuple[float, bool, float]:
+        """Return what :meth:`error_of` does apart from underflow, and then underflow's bound."""
+        error, is_sure = self.error_of(grid, FLOOR)
+        if is_sure or error == math.inf or (lost := self.change(grid, grid, FLOOR)) <= self.tol / 2:
+            return error, is_sure, 0.0
+        return *self.error_of(grid, 0.0), lost
+
+    def mendings(self, grid: Grid) -> dict[tuple[tuple[str, ...], str], Grid]:
+        """Return the grid with each group of axes wider in turn, and finer, by what that mends."""
+        options = itertools.product(self.trials.groups(grid), ("narrow", "coarse"))
+        grids = {option: self.trials.mended(grid, *option) for option in options}
+        fails = any(math.isnan(self.loglik(trial)) for trial in grids.values())
+        return self.mendings(grid) if fails and self.trials.find_limits(grid, share=0.5) else grids
 
 
-def _diagnose(runs: _Runs, grid: Grid, error: float) -> Measurement:
+def _diagnose(runs: Runs, grid: Grid, error: float) -> Measurement:
     """Improve the grid until it passes, and compare its log-likelihood with that one's."""
-    budget = runs.spent + max(SEARCH_RUNS * runs.work(grid), SEARCH_WORK)
-    faults: list[Fault] = []
-    best, remaining = grid, runs.error_of(grid)
-    while remaining > runs.tol / 2 and runs.spent + 8 * runs.work(best) < budget:
+    runs.work_left = max(SEARCH_RUNS * runs.work(grid), SEARCH_WORK)
+    best, faults = grid, list[Fault]()
+    remaining, is_settled, lost = runs.errors_of(grid)
+    while not is_settled and 8 * runs.work(best) < runs.work_left:
         better, mended = _improved(runs, best)
         if better == best or math.isnan(runs.loglik(better)):
             break
         faults += [fault for fault in mended if fault not in faults]
-        best, remaining = better, runs.error_of(better)
+        best = better
+        remaining, is_settled, lost = runs.errors_of(best)
 
-    is_settled = remaining <= runs.tol
-    lost = runs.change(best, best, FLOOR) if math.isfinite(runs.loglik(best)) else 0.0
-    underflows = lost > runs.tol
-    moved = runs.change(grid, best) + remaining + lost
-    error = moved if is_settled else max(moved, error)
+    if runs.loglik(best) == -math.inf:
+        return Measurement(math.inf, message=IMPOSSIBLE)
+    moved = runs.change(grid, best)
+    error = lost + (max(moved, remaining) if is_settled else max(moved + remaining, error))
     if error <= runs.tol:
         return Measurement(error)
+    underflows = lost > runs.tol / 2
     works = best if is_settled and best != grid and not underflows else None
     message = _in_words(error, faults, best, is_settled=is_settled, underflows=underflows)
     return Measurement(error, underflows, tuple(faults), works, message)
 
 
-def _improved(runs: _Runs, grid: Grid) -> tuple[Grid, list[Fault]]:
-    """Try each axis wider and finer, and adopt the changes that matter most."""
-    options = [(names, kind) for names in runs.trials.groups(grid) for kind in ("narrow", "coarse")]
-    trials = {option: runs.trials.mended(grid, *option) for option in options}
+def _improved(runs: Runs, grid: Grid) -> tuple[Grid, list[Fault]]:
+    """Adopt the mendings that matter most, or all of them if none matters alone."""
+    trials = {option: trial for option, trial in runs.mendings(grid).items() if trial != grid}
     changes = {option: runs.change(grid, trial) for option, trial in trials.items()}
-    if any(map(math.isnan, changes.values())) and runs.trials.find_limits(grid, share=0.5):
-        return _improved(runs, grid)
-    changes = {option: change for option, change in changes.items() if change >= 0}
-    largest, faults = max(changes.values(), default=0.0), []
+    largest = max((change for change in changes.values() if not math.isnan(change)), default=0.0)
+    least, faults = largest / 2 if largest > runs.tol / 100 else 0.0, []
     for (names, kind), change in changes.items():
-        if change >= largest / 2 and trials[names, kind] != grid:
+        if change >= least:
             faults += [(name, kind) for name in names]
             grid = runs.trials.mended(grid, names, kind)
     return grid, faults
 
 
+IMPOSSIBLE = (
+    "The data are impossible on this grid, and on every other that was tried. Check them against "
+    "the model, or use noise with longer tails."
+)
 UNMEASURED = (
     "The log-likelihood could not be checked: on other grids the model fails, or memory runs out. "
     "Pass check=False to do without."
@@ -166,10 +206,10 @@ def _in_words(
     error: float, faults: list[Fault], best: Grid, *, is_settled: bool, underflows: bool
 ) -> str:
     size = f"{error:.2g}" if error < 10 else f"{error:,.0f}"
-    size = f"about {size}" if is_settled else f"{size} or more"
+    size = f"up to {size}" if underflows else f"about {size}" if is_settled else f"{size} or more"
     opening = f"The log-likelihood may be wrong by {size}"
     if error == math.inf:
-        opening = "The log-likelihood may be wrong: the data are impossible on this grid"
+        opening = "The data are impossible on this grid"
     causes = " and ".join(f"axis {name!r} is too {kind}" for name, kind in faults)
     sentences = [f"{opening}: {causes}." if causes else f"{opening}."]
     if underflows:

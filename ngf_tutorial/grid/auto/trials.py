@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...laws import quantile_of
+from ...laws import Array, quantile_of
 from ...model import Model, ModelError
 from ...model.calls import actions
 from ...model.coordinates import Bounds, coordinates
@@ -79,14 +79,16 @@ class Trials:
         return low, high, max(round((high - low) / dx), 2)
 
     def reach(self, grid: Grid) -> dict[str, Bounds]:
-        """Return the range that a trial must cover on each axis."""
+        """Return the range that a trial must cover on each axis, with what lies far off."""
         if grid not in self._reaches:
             axes = self.axes(grid)
             near = {axis.name: _stretched(axis, MARGIN) for axis in axes}
             self._reaches[grid] = reach = dict(near)
             for axis in axes:
+                values = list(near[axis.name])
                 try:
-                    values = [*near[axis.name], *self._far_off(grid, axis)]
+                    with np.errstate(all="ignore"):
+                        values += self._far_starts(grid, axis) + self._far_landings(grid, axis)
                 except (ModelError, ImpossibleData, MemoryError):
                     continue
                 least, most = _stretched(axis, FURTHEST / len(axes) ** 2)
@@ -98,10 +100,6 @@ class Trials:
                     )
                 reach[axis.name] = low, high
         return self._reaches[grid]
-
-    def _far_off(self, grid: Grid, axis: Axis) -> list[float]:
-        """Return values that matter, but that a little widening would not find."""
-        return [*self._far_starts(grid, axis), *self._far_landings(grid, axis)]
 
     def _far_starts(self, grid: Grid, axis: Axis) -> list[float]:
         """Return how far the initial law reaches, once the first few observations have cut it."""
@@ -152,7 +150,8 @@ class Trials:
     def _runs_on(self, grid: Grid, axis: Axis, low: float, high: float) -> bool:
         trial = with_axes(grid, {axis.name: self._span(axis, low, high)})
         try:
-            quiet_loglik(Chain(self.model, self.data, trial, keeps_predictions=False))
+            with np.errstate(all="ignore"):
+                quiet_loglik(Chain(self.model, self.data, trial, keeps_predictions=False))
         except (ModelError, MemoryError):
             return False
         return True
@@ -163,7 +162,7 @@ def _stretched(axis: Axis, share: float) -> Bounds:
     return axis.low - margin, axis.high + margin
 
 
-def _with_room(axis: Axis, ends: np.ndarray) -> list[float]:
+def _with_room(axis: Axis, ends: Array) -> list[float]:
     """Return a range with room for the state to wander, on any side where it is off the axis."""
     room = (axis.high - axis.low) / 2
     low, high = _stretched(axis, MARGIN)

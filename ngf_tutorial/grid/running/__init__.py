@@ -6,8 +6,8 @@ keeps their marginals.
 """
 
 from .blocks import Block
-from .recorder import Recorder
+from .recorder import Recorder, Terms
 from .run import Observer, quiet_loglik, run
 from .smoother import Smoother
 
-__all__ = ["Block", "Observer", "Recorder", "Smoother", "quiet_loglik", "run"]
+__all__ = ["Block", "Observer", "Recorder", "Smoother", "Terms", "quiet_loglik", "run"]

@@ -13,6 +13,17 @@ from ..results import GridMarginals, JointDensity, Joints, marginal_on
 from .blocks import Block, Stage
 
 
+class Terms:
+    """An observer that keeps each step's log C_n."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.values = np.zeros(len(chain.data))
+
+    def __call__(self, block: Block) -> None:
+        """Record a block."""
+        self.values[block.rows] = block.loglik
+
+
 class Recorder:
     """An observer that keeps the marginals of one stage, and the joint densities asked for."""
 
