@@ -213,6 +213,20 @@ def test_trials_stop_where_the_model_is_not_defined(low):
     assert_mended(model(lambda x: x), y, Grid(x=(low, 7, 50)), exact, "too narrow")
 
 
+def test_trials_stop_at_a_mirror_and_at_the_end_of_a_table():
+    step = Normal(var=0.1)
+    moves = [Move("x", noise=step), Move("x", noise=step, within=(-8, 8))]
+    model = Model(WALK.initial, moves, WALK.observation)
+    assert ngf.grid_filter(model, [0, 1], Grid(x=(-8, 8, 160))).loglik_error < 1e-6
+    heights = np.sin(np.arange(2000) / 100)
+    model = Model(
+        {"x": Normal(mean=10, var=1)},
+        WALK.moves,
+        lambda s, n: Normal(mean=heights[(100 * s.x).astype(int)], var=1),
+    )
+    assert ngf.grid_filter(model, [0, 1], Grid(x=(0, 20, 200))).loglik_error < 0.01
+
+
 def test_impossible_data_are_told_from_a_narrow_grid():
     model = Model({"x": Normal(var=25)}, WALK.moves, lambda s, n: ngf.Uniform(s.x - 1, s.x + 1))
     with pytest.warns(GridWarning, match="impossible on this grid: axis 'x' is too narrow"):

@@ -197,8 +197,8 @@ UNMEASURED = (
 )
 UNDERFLOW = (
     "Probabilities underflow: the data make some state less likely than 1e-300, and then favour "
-    "it. No grid cures that. Check the data for wild values, or give the model heavier tails or a "
-    "small chance of reaching every state."
+    "it. No grid cures that, and the figure is only a rough one. Check the data for wild values, "
+    "or give the model heavier tails or a small chance of reaching every state."
 )
 
 
@@ -206,7 +206,7 @@ def _in_words(
     error: float, faults: list[Fault], best: Grid, *, is_settled: bool, underflows: bool
 ) -> str:
     size = f"{error:.2g}" if error < 10 else f"{error:,.0f}"
-    size = f"up to {size}" if underflows else f"about {size}" if is_settled else f"{size} or more"
+    size = f"about {size}" if is_settled else f"{size} or more"
     opening = f"The log-likelihood may be wrong by {size}"
     if error == math.inf:
         opening = "The data are impossible on this grid"

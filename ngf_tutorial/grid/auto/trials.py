@@ -26,7 +26,7 @@ class Trials:
 
     def __init__(self, model: Model, data: Observations) -> None:
         self.model, self.data = model, data
-        self.limits = {name: bounds(model, name) for name in spanned_names(model)}
+        self.limits = {name: _limits(model, name) for name in spanned_names(model)}
         self._reaches: dict[Grid, dict[str, Bounds]] = {}
 
     def axes(self, grid: Grid) -> list[Axis]:
@@ -127,9 +127,11 @@ class Trials:
         scene = chain.scene(1, (0,) * len(chain.axes))
         todo = [action for move in moves for action in actions(self.model, move, scene)]
         targets = [np.asarray(action.to).ravel() for action in todo if action.name == axis.name]
-        landings = np.sort(np.concatenate(targets))
-        # A smooth map throws only the outermost cells off the grid. A leap leaves a gap.
-        leaps = np.diff(landings) > 2 * MARGIN * (axis.high - axis.low)
+        landings = np.unique(np.concatenate(targets))
+        # A steep map spreads its landings by degrees. A leap leaves a gap far wider than the next.
+        gaps = np.pad(np.diff(landings), 1)
+        beside = np.maximum(gaps[:-2], gaps[2:])
+        leaps = gaps[1:-1] > np.maximum(10 * beside, 2 * MARGIN * (axis.high - axis.low))
         return _with_room(axis, landings[[0, -1]]) if leaps.any() else []
 
     def find_limits(self, grid: Grid, share: float = MARGIN) -> bool:
@@ -155,6 +157,13 @@ class Trials:
         except (ModelError, MemoryError):
             return False
         return True
+
+
+def _limits(model: Model, name: str) -> Bounds:
+    """Return how far an axis may reach: no grid may cross a mirror."""
+    mirrors = [move.within for move in model.moves if move.name == name and move.within]
+    lows, highs = zip(bounds(model, name), *mirrors, strict=True)
+    return max(lows), min(highs)
 
 
 def _stretched(axis: Axis, share: float) -> Bounds:
