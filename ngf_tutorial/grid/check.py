@@ -8,26 +8,9 @@ import pandas as pd
 from ..model import Model
 from ..observations import as_observations
 from .auto.measure import Fault, Runs
-from .axes import Axis, Grid, bounds, with_axes
+from .axes import Grid
 from .chain import Chain
 from .running import quiet_loglik
-
-
-def finer(grid: Grid, axis: Axis) -> Grid:
-    """Return the grid with each cell of one axis cut in two."""
-    return with_axes(grid, {axis.name: (axis.low, axis.high, 2 * axis.cells)})
-
-
-def wider(model: Model, grid: Grid, axis: Axis, sides: tuple[int, int] = (1, 1)) -> Grid:
-    """Return the grid with half of one axis's width added on each side, where the model allows."""
-    least, most = bounds(model, axis.name)
-    room = (
-        (axis.low - least) / axis.dx if sides[0] else 0,
-        (most - axis.high) / axis.dx if sides[1] else 0,
-    )
-    below, above = (int(min(max(cells + 1e-6, 0), (axis.cells + 1) // 2)) for cells in room)
-    span = axis.low - below * axis.dx, axis.high + above * axis.dx, axis.cells + below + above
-    return with_axes(grid, {axis.name: span})
 
 
 def check_grid(model: Model, y: Any, grid: Grid) -> pd.DataFrame:

@@ -120,6 +120,10 @@ class Watch:
         # A tail leaks steadily between observations, and that is counted.
         is_visible = (height > VISIBLE_CUT) & (cut > np.where(block.observed, VISIBLE_CUT, CUT))
         is_visible |= (height == 1) & (cut > CUT)
+        if not self.chain.keeps_predictions:  # With no marginal to show, only the main hill counts.
+            for i in np.flatnonzero(is_visible):
+                inwards = marginals[i, ::-1] if is_upper[i] else marginals[i]
+                is_visible[i] = inwards[: inwards.argmax() + 1].argmin() == 0
         is_cut = block.observed & (cut > CUT)
         if is_filtered:  # One outlier can light up a far tail, which the next data put out.
             cut_at = self._cut_at[a] = {*times[is_cut].tolist(), *sorted(self._cut_at[a])[-2:]}
