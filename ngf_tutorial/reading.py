@@ -17,7 +17,7 @@ from ._support.tables import Table, is_missing, is_number, plain, read_table
 _MOST_STEPS = 10_000_000
 _PARTS = [
     "year|yr|yyyy",
-    "month|mon?|mm|quarter|qtr|week",
+    "month|mon?|mm|quarter|qtr|week|doy",
     "day|dy|dd",
     "hour|hr|hh",
     "minute|min?",
@@ -26,7 +26,7 @@ _TIME = (
     r"(date|time|timestamp|datetime|year|month|week|day|hour|period|step|index|t|n)s?( ?[(\[].*)?"
 )
 _SUMMARY = r"(grand )?(total|sum|summe|mean|average|min|max|count)s?\W*"
-_UNIT = r"([$€£¥]?)[^$€£¥]*?\d\s*([%$€£°]\w?|[^\W\d]+(?:/\w+)?|)"
+_UNIT = r"([$€£¥]?)\s?[-+−]?[\d.,'’\s]*\d\s*([%$€£°]\w?|[^\W\d]+(?:/\w+)?|)"
 # One zone for each of the commonest rules by which clocks change.
 _ZONES = ["Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York"]
 _ZONES += ["Australia/Sydney", "Pacific/Auckland", "America/Santiago", "Africa/Cairo"]
@@ -89,7 +89,9 @@ def read_series(
         raise ValueError(f"dayfirst must be True or False, not {dayfirst!r}.")
     asked = [] if time is None or time is False else _listed(time)
     headings = [name for name in [column, *asked] if isinstance(name, str)]
-    table = read_table(Path(path).expanduser(), headings)
+    table = read_table(Path(path).expanduser())  # left to itself, it passes over a row of units
+    if not set(map(plain, headings)) <= set(map(plain, table.cells.columns)):
+        table = read_table(table.path, headings)
     if table.cells.empty:
         raise ValueError(f"{path} has headings, but no readings under them.")
 
@@ -134,6 +136,8 @@ def _time_columns(table: Table, taken: int | None) -> list[int]:
     dates = {j: each for j, each in dates.items() if len(each.dropna()) > len(each) / 2}
     days = [j for j, each in dates.items() if isinstance(each, pd.DatetimeIndex)]
     hours = [j for j in dates if j not in days]
+    # A reading such as 200101 can pass for a month.
+    days = [j for j in days if not is_number(samples[j][0]) or _is_in_order(dates[j].dropna())]
     hours += [j for j in samples if re.fullmatch(_PARTS[3], names[j])]
     if days:
         best = max(days, key=lambda j: (not is_number(samples[j][0]), dates[j].nunique()))
@@ -147,15 +151,20 @@ def _time_columns(table: Table, taken: int | None) -> list[int]:
         return parts + hours[:1] if len(parts) == 3 else parts
     named = [j for j in samples if re.fullmatch(_TIME, names[j])]
     if len(samples) + (taken is not None) < 2:
-        return []
+        return [j for j in named if _marches(table, samples[j], names[j])]
     if hours or named:
         return [max(named or hours, key=lambda j: (len(set(samples[j])), names[j] != "index"))]
     counters = [j for j, sample in samples.items() if _marches(table, sample, names[j])]
     return sorted(counters, key=lambda j: _is_unnamed(names[j]))[:1]
 
 
+def _is_in_order(times: pd.Index) -> bool:
+    return times.is_monotonic_increasing or times.is_monotonic_decreasing
+
+
 def _marches(table: Table, sample: list[str], name: str) -> bool:
     """Tell whether a column with no telling name is the time: numbers in step, or odd dates."""
+    sample = _without_label(pd.Series(sample)).tolist()
     if not any(map(is_number, sample)):
         return all(re.search(r"\d\W\w|\w\W+\d", cell) for cell in sample) and (
             len(set(sample)) > len(sample) / 2 and not re.fullmatch(_UNIT, sample[0])
@@ -177,7 +186,9 @@ def _value_column(table: Table, clocks: list[int]) -> int:
     if len(found) > 1 and found[0] == 0 and _is_unnamed(names[0]) and any(names):
         found = found[1:]  # the row numbers that pandas and R add
     if len(found) > 1:
-        choices = " or ".join(f"column={names[j] or j!r}" for j in found)
+        choices = " or ".join(f"column={names[j] or j!r}" for j in found[:6])
+        if len(found) > 6:
+            choices += ", and so on. If one series runs along the rows, save it as one column"
         raise ValueError(f"{table.path} has several columns of numbers. Choose with {choices}.")
     if not found and len(others) != 1:
         raise ValueError(f"{table.path} has no column of readings. Its headings are {names}.")
@@ -188,7 +199,7 @@ def _stamps(table: Table, clocks: list[int]) -> pd.Series:
     """Return each row's time as text, joining the columns that hold its parts."""
     parts = [table.cells.iloc[:, j] for j in clocks]
     if len(parts) < 2:
-        return parts[0] if parts else pd.Series("", table.cells.index, dtype=object)
+        return _without_label(parts[0]) if parts else pd.Series("", table.cells.index, dtype=object)
     stamps = parts[0].str.removesuffix(" 00:00:00")
     for part in parts[1:]:
         name = plain(str(part.name))
@@ -197,11 +208,26 @@ def _stamps(table: Table, clocks: list[int]) -> pd.Series:
             stamps = stamps + " " + part + ":00"
         elif re.fullmatch(_PARTS[4], name):
             stamps = stamps.str.removesuffix("00") + part.str.zfill(2)
-        elif name in ("quarter", "qtr", "week"):
+        elif name in ("quarter", "qtr", "week", "doy"):
             stamps = stamps + f" {name[0]}" + part.str.lstrip("QqWw")
         else:
             stamps = stamps + " " + part
     return stamps.str.strip().rename("time")
+
+
+def _without_label(stamps: pd.Series) -> pd.Series:
+    """Read "Week 7" as 7, and the season 1990/91 as 1990, if all the stamps are of that kind."""
+    given = stamps[stamps != ""]
+    if label := re.fullmatch(
+        r"(?i)(week|day|hour|month|year|step|period|[wt]) ?\d+", "".join(given[:1])
+    ):
+        return stamps.str.removeprefix(label[1]).str.strip()
+    seasons = (re.fullmatch(r"(\d{4})[-/–](\d\d)?(\d\d)", stamp) for stamp in given)
+    if len(given) > 1 and all(
+        each and (int(each[1]) + 1) % 100 == int(each[3]) for each in seasons
+    ):
+        return stamps.str[:4]
+    return stamps
 
 
 def _without_unit(cells: pd.Series) -> pd.Series:
@@ -239,6 +265,12 @@ def _values(table: Table, at: int, stamps: pd.Series, missing: Any) -> pd.Series
     values = values.mask(values.isin([float(m.replace(",", ".")) for m in marks if is_number(m)]))
     if values.isna().all():
         raise ValueError(f"{table.path} has no readings in column {cells.name or at!r}.")
+    least = values.min()
+    if re.fullmatch(r"-99+(\.9+)?", f"{least:g}") and values[values > least].min() > least / 2:
+        warn(
+            f"{table.where(values.idxmin())} has {least:g}, which was taken as a reading. Pass "
+            f"missing={least:g} if it means that there is none."
+        )
     return values.rename(str(cells.name) or None)
 
 

@@ -119,6 +119,12 @@ LAYOUTS = {
     "pandas' own": DEPTH.to_csv(),
     "parts": saved(date="%Y,%m,%d", head="Year,Month,Day,depth"),
     "parts, day first": saved(date="%d,%b,%Y", head="Day,Month,Year,depth"),
+    "day of the year": saved(date="%Y,%j", head="year,doy,depth"),
+    "R's table": DEPTH.set_axis(range(1, 41))
+    .to_frame()
+    .assign(date=DAYS)
+    .to_csv(sep=" ", index_label=False, header=["depth", "date"], na_rep="NA"),
+    "a row of formats": saved(row="USGS\t{}\t{}", head="# note\nagency\tdate\tdepth\n5s\t20d\t14n"),
     "weekday column": saved(date="%A,%Y-%m-%d", head="day,date,depth"),
     **{f"gap {mark!r}": saved(gap=mark) for mark in ["", "NA", "NaN", "#N/A", "-", ".", "null"]},
 }
@@ -148,7 +154,8 @@ def test_a_japanese_spreadsheet(read):
 SPELLINGS = """%Y/%m/%d|%Y.%m.%d|%Y%m%d|%d/%m/%Y|%m/%d/%Y|%d.%m.%Y|%d-%m-%Y|%m-%d-%Y|%d/%m/%y
 %m/%d/%y|%d.%m.%y|%d. %m. %Y|%d %b %Y|%d-%b-%y|%d%b%Y|%d %B %Y|%B %d, %Y|%b %d %Y|%b. %d, %Y
 %A, %B %d, %Y|%a %d %b %Y|%Y-%b-%d|%Y-%m-%d %H:%M:%S|%Y-%m-%dT%H:%M:%S.000|%m/%d/%Y 12:00:00 AM
-%d.%m.%Y %H:%M|%Y%m%d%H%M|%Y%m%dT%H%M%S|%a %b %d %H:%M:%S %Y|%H:%M %d/%m/%Y"""
+%d.%m.%Y %H:%M|%Y%m%d%H%M|%Y%m%dT%H%M%S|%a %b %d %H:%M:%S %Y|%H:%M %d/%m/%Y
+Fr, %d.%m.%Y|%d.%m.%Y %H.%M|%d/%m/%Y %Hh%M|%Y-%m-%d %H|%Y-%m-%d %H:%M|%b %d %Y (Local Time)"""
 
 
 @pytest.mark.parametrize("spelling", re.split(r"[|\n]", SPELLINGS))
@@ -194,6 +201,9 @@ def test_other_rhythms(read, stamps, start, step):
         ("year,y", [1871, 1872, 1874, 1875], range(1871, 1876)),
         ("Jahr,y", [1871, 1872, 1874, 1875], range(1871, 1876)),
         ("year,y", [1950, 1955, 1965, 1970], range(1950, 1975, 5)),
+        ("label,y", ["Week 1", "Week 2", "Week 4", "Week 5"], range(1, 6)),
+        ("season,y", ["2000-01", "2001-02", "2003-04", "2004-05"], range(2000, 2005)),
+        ("season,y", ["1998/99", "1999/00", "2001/02", "2002/03"], range(1998, 2003)),
         ("step,y", [0, 1, 3, 4], range(5)),
         ("t,y", [0.25, 0.5, 1.0, 1.25], [0.25, 0.5, 0.75, 1, 1.25]),
         ("time,y", ["8:00", "8:10", "8:30", "8:40"], pd.timedelta_range("8h", None, 5, "10min")),
@@ -279,6 +289,22 @@ def test_options_settle_what_is_in_doubt(read):
     assert read(text, column="low", dayfirst=False).index[0].month == 1
 
 
+@pytest.mark.parametrize("layout", ["units row", "title", "settings above", "a row of formats"])
+def test_naming_the_columns_changes_nothing(read, layout):
+    assert_same(read(LAYOUTS[layout], column="depth", time="date"), DEPTH)
+
+
+def test_readings_that_look_like_months_are_not_the_time(read):
+    y = read("year,people\n1990,200105\n1991,200101\n1992,200112")
+    assert_same(y, pd.Series([200105, 200101, 200112], [1990, 1991, 1992]))
+
+
+def test_a_likely_mark_for_no_reading_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="Row 6 .*missing=-999 "):
+        assert read(saved(gap="-999")).min() == -999
+    assert_same(read(saved(gap="-999"), missing=-999), DEPTH)
+
+
 def test_a_row_out_of_order_is_sorted_with_a_warning(read):
     with pytest.warns(UserWarning, match="Row 4 .* out of order"):
         assert_same(read(saved(DEPTH.iloc[[0, 2, 1, *range(3, 40)]])), DEPTH)
@@ -304,6 +330,8 @@ def test_a_row_out_of_order_is_sorted_with_a_warning(read):
         (counting(["1990-01-01", "2024-01-01"]), {"every": "s"}, "limit is 10,000,000"),
         (counting(["1970-01-01", *pd.date_range("2024", periods=9, freq="s")]), {}, "limit"),
         ("", {}, "is empty"),
+        ("year,flow\n1871,\n1872,\n1873,", {}, "no readings in column 'flow'"),
+        ("year\n1871\n1872\n1873", {}, "no column of readings"),
         ("date,depth\n", {}, "no readings"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\x00\x00\x01", {}, "Save it as CSV"),
     ],

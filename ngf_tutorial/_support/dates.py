@@ -28,7 +28,11 @@ _MONTHS = [
     "nov",
     "d(e[cz]|ic)",
 ]
-_FILLER = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(de|of|at)\b|(?<=\d)(st|nd|rd|th|er|m)(?![a-z])"
+_FILLER = (
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(de|of|at)\b|(?<=\d)(st|nd|rd|th|er|m)(?![a-z])"
+    r"|^[a-z]+(?=\W+\d+[./-]\d+[./-]\d)|\([a-z ]+\)"  # a weekday in any language; a zone's name
+)
+_HOUR = re.compile(r"^(\d+[./-]\d+[./-]\d+,?[ t]\d\d?)(?:[.h](\d\d)?)?(?:\.(\d\d))?$")
 _CLOCK = re.compile(
     r"t?(?P<hour>\d\d?)(:(?P<minute>\d\d)(:(?P<second>\d\d([.,]\d+)?))?|(?= ?[ap]m\b))"
     r" ?((?P<half>[ap])\.?m\b\.?)?"
@@ -45,6 +49,10 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None = None) -> list[pd.In
 
     Times of day without any date are returned as durations.
     """
+    if re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:]{5,8})?", texts[0]):  # several times quicker
+        form = "%Y-%m-%d" + texts[0][10:11] + "%H:%M:%S"[: max(0, len(texts[0]) - 11)]
+        if not (plain := pd.to_datetime(list(texts), format=form, errors="coerce")).hasnans:
+            return [plain.as_unit("us")]
     days, seconds, offsets = zip(*map(_split, texts), strict=True)
     clock = pd.to_timedelta(np.round(np.array(seconds) * 1e6), unit="us").as_unit("us")
     if not any(days):
@@ -76,6 +84,8 @@ def _split(text: str) -> tuple[str, float, float | None]:
         year, month, day, hour, minute, second = compact.groups("")
         time = f" {hour}:{minute or '00'}:{second or '00'}" if hour else ""
         text = f"{year}-{month}-{day}{time}{text[compact.end() :]}"
+    if ":" not in text and (short := _HOUR.match(text)):  # 8.30, 8h30, or the hour alone
+        text = ":".join(short.groups("00"))
     clock = _CLOCK.search(text, max(0, text.find(":") - 3))
     if clock is None:
         return text, 0.0 if text else np.nan, None
@@ -107,6 +117,9 @@ def _fields(text: str) -> list[str]:
         return [*numbers, "1"] if is_month else numbers
     if names == ["q"] and len(numbers) == 2:
         return [numbers[0], str(3 * int(numbers[1]) - 2), "1"]
+    if names == ["d"] and len(numbers) == 2 and len(numbers[0]) == 4 and len(numbers[1]) < 4:
+        day = str(np.datetime64(f"{numbers[0]}-01-01") + int(numbers[1]) - 1).split("-")
+        return day if day[0] == numbers[0] else []
     if names == ["w"] and len(numbers) == 2 and len(numbers[0]) == 4:
         try:
             return str(datetime.date.fromisocalendar(*map(int, numbers), 1)).split("-")  # type: ignore[call-arg]

@@ -78,6 +78,11 @@ def read_table(path: Path, headings: Sequence[str] = ()) -> Table:
     if separator == " " and names[:1] == ["#"]:  # as numpy.savetxt writes them
         names = names[1:]
     body = {number: row for number, row in rows.items() if number >= start}
+    counts = all(
+        row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1)
+    )
+    if names and body and counts and separator != ",":  # R gives its row numbers no heading
+        names = ["", *names]
     for number, row in body.items():
         if len(row) > len(names) > 0 and any(map(is_number, row[len(names) :])):
             raise ValueError(
@@ -235,11 +240,11 @@ def _layout(rows: Rows, headings: Sequence[str]) -> tuple[int, int]:
 
     run: list[int] = []  # the last run of rows of words, such as a title, headings and units
     for n in reversed([n for n in shapes if n < first]):
-        is_data = "9" in shapes[n] or "".join(shapes[n][key : key + 1]).startswith("9")
+        is_data = "9" in shapes[n] or re.match("9(?!a$)", "".join(shapes[n][key : key + 1]))
         if not (is_data or all(map(is_missing, rows[n]))):
             run.append(n)
         elif run:
             break
     wide = [n for n in run if len(rows[n]) >= least]
-    top = max(wide, key=lambda n: sum(map(bool, rows[n])), default=0)
+    top = max(wide, key=lambda n: (sum(map(bool, rows[n])), "9a" not in shapes[n]), default=0)
     return top, max(run, default=0) + 1
