@@ -11,6 +11,7 @@ NOTEBOOKS := $(wildcard book/*.ipynb)
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest"
 
 .PHONY: book pdf tex lab assignments collect grade review total feedback test test-browser test-install bench paper lint clean
+.PHONY: test-versions test-lowest test-newest test-wheels
 
 # Without --all, a second build would skip the pages that the first warned about, and pass.
 book: $(READY)
@@ -50,6 +51,22 @@ test-browser: book
 
 test-install: $(READY)
 	$(PYTEST) -m install
+
+test-versions: $(READY)
+	$(MAKE) -j 2 --output-sync --keep-going test-lowest test-newest
+
+test-lowest test-newest: test-%: $(READY)
+	PATH="$$(cd "$(BIN)" && pwd):$$PATH" .ci/versions $*
+
+# A student's machine may have no compiler, so every pin must have a wheel for it.
+test-wheels: $(READY)
+	for machine in x86_64-pc-windows-msvc x86_64-apple-darwin aarch64-apple-darwin; do \
+	    for python in 3.11 3.13; do \
+	        "$(BIN)/uv" pip compile --quiet requirements.txt pyproject.toml --extra dev \
+	            --only-binary :all: --python-platform $$machine --python-version $$python \
+	            >/dev/null || { echo "No wheels for Python $$python on $$machine."; exit 1; }; \
+	    done; \
+	done
 
 bench: $(READY) .venv-peers/.ready
 	@"$(BIN)/python" -m benchmarks $(ONLY)

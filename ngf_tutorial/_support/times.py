@@ -93,7 +93,7 @@ def _fault(times: pd.Index) -> tuple[str, str]:
         return "skips periods", f"{insert} y.reindex({rows})"
     if times.dtype.kind in "mM" and type(calendar.step) is not pd.DateOffset:
         is_naive = getattr(times, "tz", None) is None
-        if is_naive and calendar.index()[calendar.slots].equals(clock):
+        if is_naive and (calendar.index()[calendar.slots] == clock).all():
             step = f'"{calendar.step.freqstr}"'
             rows = f"reindex(pd.timedelta_range(y.index[0], y.index[-1], freq={step}))"
             call = rows if times.dtype.kind == "m" else f"asfreq({step})"
