@@ -9,8 +9,8 @@ import numpy as np
 from .._support.messages import warn
 from ..model import Model
 from ..observations import as_observations
-from .auto import auto_grid
-from .auto.measure import Measurement, measure
+from .auto.choose import choose_grid
+from .auto.measure import Measurement, add_underflow, measure
 from .axes import Grid
 from .chain import Chain, ImpossibleData
 from .running import Observer, Terms, quiet_loglik, run
@@ -34,12 +34,13 @@ class CheckedRun:
         if not (check is None or isinstance(check, bool | np.bool_)):
             raise TypeError(f"check must be True, False or None, not {check!r}.")
         data = as_observations(y)
-        is_chosen = grid is None and keeps_predictions
-        grid = auto_grid(model, data) if is_chosen else grid
+        self.error_of_choice: float | None = None
+        if grid is None and keeps_predictions:  # A bare likelihood must be given its grid.
+            grid, _, self.error_of_choice = choose_grid(model, data)
         self.chain = Chain(model, data, grid, keeps_predictions=keeps_predictions)  # type: ignore[arg-type]
         self.watch, self.terms = Watch(self.chain), Terms(self.chain)
         is_small = self.chain.cells <= LARGEST_CHECKED
-        self.measures = is_chosen or (is_small if check is None else check)
+        self.measures = is_small if check is None else check
 
     def error_after(self, *observers: Observer, backward: Sequence[Observer] = ()) -> float:
         """Show the run to some observers. Return its log-likelihood's error, or NaN."""
@@ -57,7 +58,9 @@ class CheckedRun:
 
     def _conclude(self, loglik: float) -> float:
         chain, found = self.chain, Measurement(math.nan)
-        if self.measures:
+        if self.error_of_choice is not None:
+            found = add_underflow(chain.model, chain.data, chain.grid, loglik, self.error_of_choice)
+        elif self.measures:
             found = measure(chain.model, chain.data, chain.grid, loglik, terms=self.terms.values)
         signs = self.watch.findings
         if not math.isnan(found.error):

@@ -73,9 +73,14 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
     >>> round(ngf.grid_loglik(model, y, grid), 3)
     -756.168
     """
+    return choose_grid(model, as_observations(y), tol).grid
+
+
+def choose_grid(model: Model, data: Observations, tol: float = 1e-3) -> Choice:
+    """Do the work of :func:`auto_grid`, and return the error too."""
     check_tolerance(tol)
     with counter("choosing a grid", "runs", show=None) as count:
-        grid, _, error = Search(model, as_observations(y), count).choose(tol)
+        grid, _, error = choice = Search(model, data, count).choose(tol)
     if error > tol:
         warn(
             f"The search for a grid used up its budget. On the best that it found, {grid}, the "
@@ -83,7 +88,7 @@ def auto_grid(model: Model, y: Any, tol: float = 1e-3) -> Grid:
             "give a larger Grid yourself; check_grid shows which axis needs it.",
             GridWarning,
         )
-    return grid
+    return choice
 
 
 def check_tolerance(tol: float) -> None:

@@ -78,6 +78,19 @@ def measure(
     return Measurement(error) if is_sure else _diagnose(runs, grid, error)
 
 
+def add_underflow(
+    model: Model, data: Observations, grid: Grid, loglik: float, error: float
+) -> Measurement:
+    """Complete an error that was found by comparing grids, all of which may underflow alike."""
+    runs = Runs(model, data)
+    runs.known[grid, 0.0] = loglik, None
+    lost = runs.change(grid, grid, FLOOR)
+    if not lost > TOLERANCE:
+        return Measurement(error)
+    message = _in_words(error + lost, [], grid, is_settled=True, underflows=True)
+    return Measurement(error + lost, underflows=True, message=message)
+
+
 class Runs:
     """The log-likelihoods of one model and series, on any grid."""
 
