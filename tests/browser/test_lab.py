@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -16,9 +17,10 @@ CHAPTER = "01_kalman.ipynb"
 PATIENCE = 300  # seconds
 
 
-@pytest.fixture
-def chapter_url(html, tmp_path):
+@pytest.fixture(scope="module")
+def chapter_url(html, tmp_path_factory):
     """Serve a folder that holds only the chapter, on loopback, without the user's settings."""
+    tmp_path = tmp_path_factory.mktemp("lab")
     folder, runtime = tmp_path / "downloads", tmp_path / "runtime"
     folder.mkdir()
     shutil.copy(html / "_sources" / "book" / CHAPTER, folder)
@@ -52,9 +54,11 @@ def chapter_url(html, tmp_path):
         server.wait()
 
 
-def test_a_live_slider_redraws(browser, chapter_url):
+@pytest.fixture(scope="module")
+def page(browser, chapter_url):
+    """Open the chapter, and run every cell."""
     # JupyterLab draws only the cells in view, so the window is as tall as the chapter.
-    page = browser.new_page(viewport={"width": 1100, "height": 16_000})
+    page = browser.new_page(viewport={"width": 1100, "height": 30_000})
     page.set_default_timeout(PATIENCE * 1000)
     page.route(lambda url: not url.startswith("http://127.0.0.1:"), lambda route: route.abort())
     page.goto(chapter_url)
@@ -65,7 +69,26 @@ def test_a_live_slider_redraws(browser, chapter_url):
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert [o for cell in code for o in cell["outputs"] if o["output_type"] == "error"] == []
     assert all(cell["execution_count"] for cell in code)
+    yield page
+    page.close()
 
+
+def test_live_play_moves_the_slider_and_redraws(page):
+    figure = page.locator(".ngf-slider.jupyter-widgets:has(.widget-play)").first
+    row, picture = figure.locator(".widget-hbox:has(.widget-play)"), figure.locator("img")
+    handle, before = row.locator(".noUi-handle"), picture.get_attribute("src")
+    last = handle.get_attribute("aria-valuemax")
+    assert handle.get_attribute("aria-valuenow") != last
+    row.locator(".widget-play button").first.click()
+    expect(handle).to_have_attribute("aria-valuenow", last, timeout=PATIENCE * 1000)
+    setting = re.escape(row.locator(".widget-readout").text_content())
+    expect(picture).to_have_attribute(
+        "alt", re.compile(rf"= {setting}[,)]"), timeout=PATIENCE * 1000
+    )
+    assert picture.get_attribute("src") != before
+
+
+def test_a_live_slider_redraws(page):
     figure = page.locator(".ngf-slider.jupyter-widgets").first
     picture, handle = figure.locator("img"), figure.locator(".noUi-handle").first
     before = picture.get_attribute("src")
@@ -73,4 +96,3 @@ def test_a_live_slider_redraws(browser, chapter_url):
     handle.press("ArrowRight" if at_left else "ArrowLeft")
     expect(picture).not_to_have_attribute("src", before, timeout=PATIENCE * 1000)
     assert picture.get_attribute("src").startswith("data:image/png")
-    page.close()
