@@ -120,7 +120,9 @@ def copy_numbers(book, env):
 def give_page_numbers(book):
     """Follow each link in the prose with its page, since paper cannot be clicked."""
     for link in list(book.findall(nodes.reference)):
-        address = link.get("refuri", "")
+        address = f"#{link['refid']}" if "refid" in link else link.get("refuri", "")
+        if address.startswith("#"):
+            address = f"%{page_of(link)}{address}"
         in_prose = isinstance(link.parent, nodes.paragraph) and not link.next_node(nodes.literal)
         if in_prose and address.startswith("%") and not NEEDS_NO_PAGE.search(address):
             label = address[1:].replace("#", ":") if "#" in address else f"{address[1:]}::doc"
