@@ -195,6 +195,16 @@ def test_a_mark_stays_when_its_notebook_goes_away(course, runs):
             assert course.totals() == {"a": "5.5", "late": ""}
 
 
+def test_an_accent_stored_in_either_way_is_one_student(course, runs):
+    course.hand_in("A\u030a/first.ipynb", GOOD)
+    course("grade")
+    give(course, "\u00c5", "why", manual="2")
+    text = (course / "marks.csv").read_text(encoding="utf-8")
+    put(course / "marks.csv", text.replace("\u00c5", "A\u030a", 1))
+    course("grade")
+    assert course.totals() == {"\u00c5": "5"}
+
+
 def test_only_what_has_changed_or_is_asked_for_is_run(course, runs, capsys):
     course.hand_in("student_a/first.ipynb", GOOD)
     course.hand_in("student_b/first.ipynb", OTHER)

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unicodedata import normalize
 
 import pandas as pd
 import pytest
@@ -86,7 +87,7 @@ def test_an_ordinary_name_is_written_as_it_is(tmp_path, name):
 
 @given(
     st.text(st.characters(codec="utf-8", exclude_categories=["Cc", "Cf"]), min_size=1).filter(
-        lambda name: name == name.strip()
+        lambda name: name == normalize("NFC", name).strip()
     )
 )
 def test_any_name_comes_back_unchanged(name):
@@ -161,6 +162,11 @@ def test_a_canvas_gradebook_is_filled_by_id_and_scaled(tmp_path, capsys):
     report = capsys.readouterr().out
     for remark in ["9.25 replaces 1.00", "kept 'EX'", "not fully", "stranger: not", "E, Student"]:
         assert remark in report
+
+
+def test_a_gradebooks_columns_may_be_in_any_order(tmp_path):
+    export = "Assignment 2 (9),ID,Student\n10,,Points Possible\n,101,Student A\n"
+    assert gradebook(tmp_path, export, {"Student A": "18"}) == export.replace(",101", "9,101")
 
 
 def test_a_moodle_gradebook_is_filled_by_name_or_address_but_not_for_namesakes(tmp_path, capsys):

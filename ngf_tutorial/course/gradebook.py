@@ -13,6 +13,7 @@ from .storage import write_csv
 from .uploads import printable
 
 FILLED = "gradebook-to-import.csv"
+NAMES = ["student", "first name", "last name", "surname"]
 # Moodle can export one assignment in several forms, but imports only the mark itself.
 NOT_A_MARK = re.compile(r"\((percentage|letter|feedback)\)$", re.IGNORECASE)
 
@@ -37,7 +38,7 @@ def fill(course: Path, export: Path, totals: list[Row], columns: dict[str, str])
             continue
         j = places[assignment]
         old_marks = table.numbers(cells.iloc[:, j])
-        possible = old_marks[cells.iloc[:, 0].map(plain) == "points possible"].max()
+        possible = old_marks[(cells.map(plain) == "points possible").any(axis="columns")].max()
         filled = set()
         for total in (t for t in totals if t["assignment"] == assignment and t["student"] in rows):
             i, who = rows[total["student"]], f"{total['student']}, {assignment}"
@@ -111,8 +112,11 @@ def _rows(
     roster = read_roster(course)
     lines = cells.to_numpy().tolist()
     headings = [plain(heading) for heading in cells.columns]
-    is_canvas = headings[1:2] == ["id"]
-    names = [line[0] if is_canvas else " ".join(line[:2]) for line in lines]
+    is_canvas = "id" in headings
+    canvas_ids = [line[headings.index("id")] if is_canvas else "" for line in lines]
+    naming = [j for j, text in enumerate(headings) if text in NAMES]
+    naming = naming or ([0] if is_canvas else [0, 1])  # in another language
+    names = [" ".join(line[j] for j in naming) for line in lines]
     labels = [j for j, text in enumerate(headings) if re.search(r"\bid\b|mail|user|login", text)]
 
     fits = {}
@@ -120,7 +124,7 @@ def _rows(
         senders = [sender for sender, folder in roster.items() if folder == student]
         ids = {sender.known_as for sender in senders if sender.known_to == "canvas" and is_canvas}
         aliases = {student, *(sender.known_as for sender in senders if sender.known_to != "canvas")}
-        by_id = [i for i, line in enumerate(lines) if line[1] in ids] if ids else []
+        by_id = [i for i, number in enumerate(canvas_ids) if number in ids]
         by_label = [i for i, line in enumerate(lines) if _has_label(line, labels, aliases)]
         by_spelling = [i for i, name in enumerate(names) if plain(name) in map(plain, aliases)]
         by_name = [i for i, name in enumerate(names) if any(same_name(name, a) for a in aliases)]
@@ -135,7 +139,7 @@ def _rows(
             remarks.append(f"{student}: not filled in, as another folder fits {names[found[0]]}.")
         else:
             rows[student] = found[0]
-    is_person = [bool(line[1]) or not is_canvas for line in lines]
+    is_person = [bool(number) or not is_canvas for number in canvas_ids]
     if others := [name for i, name in enumerate(names) if is_person[i] and i not in claims]:
         remarks.append(f"Left as they were, with no marks here: {'; '.join(others)}.")
     return rows, remarks

@@ -1,6 +1,7 @@
 """Mark a class: find each student's notebook, skip what has not changed, and keep the marks."""
 
 import hashlib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -80,7 +81,9 @@ def _read_folders(course: Path, assignments: Mapping[str, Assignment]) -> dict[s
     loose = [*(course / "submitted").glob("*"), *(course / "unplaced").glob("*")]
     for path in sorted(path for path in loose if path.is_file() and not is_litter(path.name)):
         print(f"Not marked: {printable(str(path))} is not in a student's folder.")
-    return {printable(path.name).strip(): _read_folder(path, assignments) for path in paths}
+    # macOS may store an accent apart from its letter, where a spreadsheet joins them.
+    names = [unicodedata.normalize("NFC", printable(path.name).strip()) for path in paths]
+    return {name: _read_folder(path, assignments) for name, path in zip(names, paths, strict=True)}
 
 
 def _read_folder(path: Path, assignments: Mapping[str, Assignment]) -> _Folder:

@@ -6,6 +6,7 @@ is an adjustment, such as a late penalty.
 """
 
 import math
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -137,6 +138,7 @@ def _read_sheet(path: Path) -> _Sheet:
     rows: dict[int, Row] = {}
     for number, texts in zip(cells.index, cells.to_numpy(), strict=True):
         row = rows[number] = dict(zip(header, texts, strict=True))
+        row |= {column: unicodedata.normalize("NFC", row[column]) for column in COLUMNS[:3]}
         row["student"] = row["student"].removeprefix("'")
         if _is_mark(row):
             _check(row, {column: numbers[column][number] for column in NUMBERS}, table, number)
