@@ -115,6 +115,37 @@ def test_counts_with_jumps_whose_tail_a_zero_cannot_rule_out():
     assert ngf.grid_smoother(model, y).loglik == approx(wide, abs=1e-3)
 
 
+def test_a_wrapped_heading_is_followed_across_the_cut():
+    def wrap(angle):
+        return (angle + np.pi) % (2 * np.pi) - np.pi
+
+    rng = np.random.default_rng(2)
+    turned = 2.9 + rng.normal(0.02, 0.05, 25).cumsum() + rng.normal(0, 0.1, 25)
+    model = Model(
+        {"x": Normal(mean=2.9, var=0.04)},
+        [Move("x", to=lambda s, n: wrap(s.x), noise=Normal(var=0.0025))],
+        lambda s, n: ngf.Angle(mean=s.x, var=0.01),
+    )
+    exact = kalman(turned, 0.0025, 0.01, 2.9, 0.04)
+    assert ngf.grid_filter(model, wrap(turned)).loglik == approx(exact, abs=1e-3)
+
+
+def test_a_lag_has_the_cells_of_the_axis_that_it_copies():
+    move = Move(("x", "z"), to=lambda s, n: (s.x - 0.5 * s.z, s.x), noise=(Normal(var=1), None))
+    start = {"x": Normal(var=1), "z": Normal(mean=1, var=2)}
+    grid = ngf.auto_grid(Model(start, [move], lambda s, n: Normal(mean=s.x, var=1)), TREND[:10])
+    assert grid.axes["x"] == grid.axes["z"]
+
+
+def test_out_of_budget_it_returns_its_best_grid_and_says_how_good(monkeypatch):
+    monkeypatch.setattr("ngf_tutorial.grid.auto.budget.OPERATIONS", 1e8)
+    model, y = examples.trend(1e-4, b=1), TREND[95:105]
+    with pytest.warns(ngf.GridWarning, match=r"budget.*good to about .*not tol=1e-12"):
+        grid = ngf.auto_grid(model, y, tol=1e-12)
+    fine = ngf.grid_loglik(model, y, Grid(x=(-10, 10, 8000)))
+    assert ngf.grid_loglik(model, y, grid) == approx(fine, abs=1e-4)
+
+
 def test_it_says_why_it_fails():
     bounded = Model(
         {"x": Uniform(-1, 1)},

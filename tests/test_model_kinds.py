@@ -1,6 +1,7 @@
 """Inputs, a past, joint moves, whole laws and counts: in every engine, against exact answers."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -240,6 +241,23 @@ def test_smoother(kind):
 def test_automatic_grid(kind):
     model, _, y, exact = kind
     assert ngf.grid_filter(model, y).loglik == approx(exact.loglik, abs=2e-3)
+
+
+def test_grid_fit(kind):
+    """The parameter tilts the observation's log density by a parabola, whose top is known."""
+    model, _, y, exact = kind
+
+    def make(a):
+        def observation(s, n):
+            law = model.observation(s, n)
+            score = getattr(law, "logpmf", None) or law.logpdf
+            return SimpleNamespace(logpdf=lambda value: score(value) - (a - 2) ** 2 / 2)
+
+        return replace(model, observation=observation)
+
+    best = ngf.grid_fit(make, y, {"a": 1.5})
+    assert best.loglik == approx(exact.loglik, abs=2e-3)
+    assert (best.params["a"], best.se["a"]) == approx((2, STEPS**-0.5), abs=1e-3)
 
 
 def test_particles(kind):

@@ -21,6 +21,7 @@ from ..grid.running import quiet_loglik
 from ..laws import Array
 from ..model import Model
 from ..observations import Observations
+from .evaluation import describe
 from .parameters import Parameters
 from .peak import Peak, find_peak
 from .portable import Portable
@@ -134,8 +135,9 @@ def _approach(f: GridSurface, u: Array) -> Array:
         try:
             search = f.search(f.point(u))
             f.use(search.thinned(search.choose(ROUGH_TOL), ROUGH_TOL))
-        except ValueError:
+        except ValueError as error:
             if not f.path:
+                error.add_note(f"This was at the fit's start, {describe(f.point(u))}.")
                 raise
             break
         if is_near:

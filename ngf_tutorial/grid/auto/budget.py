@@ -20,7 +20,7 @@ LEAST_RUNS = 100  # A very long series is allowed this many runs on the first, s
 MOST_NUMBERS = 3e7  # in the densities or in one move's weights: a limit on memory
 
 # The operations that one of each costs.
-STEP, CELL, SHIFT = 6e4, 12, 30  # a move outside the compiled loop; a cell; a cell that is shifted
+STEP, CELL, SHIFT = 1e5, 25, 30  # a move outside the compiled loop; a cell; a cell that is shifted
 PRODUCT, SPARSE_PRODUCT = 0.15, 2  # a term of a prediction's sum
 BELL_WEIGHT, OTHER_WEIGHT = 5, 400  # building a weight
 
@@ -44,7 +44,9 @@ class Budget:
             return math.inf
         return _operations(Chain(self.model, self.data, grid))
 
-    def run(self, grid: Grid, watch: Callable[[Chain], Observer]) -> float:
+    def run(
+        self, grid: Grid, watch: Callable[[Chain], Observer], *, keeps_predictions: bool
+    ) -> float:
         """Pay for a run and return its log-likelihood. ``watch`` makes its observer."""
         cost = self.cost(grid)
         if self.left == math.inf > cost:
@@ -52,7 +54,7 @@ class Budget:
         if cost > self.left or cost == math.inf:
             raise OverBudget
         self.left -= cost
-        chain = Chain(self.model, self.data, grid)
+        chain = Chain(self.model, self.data, grid, keeps_predictions=keeps_predictions)
         loglik = quiet_loglik(chain, watch(chain))
         self.count()
         return loglik

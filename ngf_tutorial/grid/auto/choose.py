@@ -128,16 +128,27 @@ class Search:
     def settle(self, grid: Grid, tol: float) -> Choice:
         """Adopt each improvement that moves the log-likelihood, until none does."""
         # An error that falls as slowly as Δx is three times the change seen, and axes add up.
-        allowed = tol / (3 * max(len(self.layout.groups), 1))
-        best = grid
+        allowed = tol / (3 * len(self.layout.groups))
+        best, is_wide = grid, False
         # A ValueError says that the cells have outrun double precision.
         with np.errstate(all="ignore"), suppress(OverBudget, ValueError):
             while True:
                 loglik, best = self._run(grid)[0], grid
-                changes = self._changes(grid, allowed)
-                grid = max(changes, key=changes.__getitem__, default=grid)
-                if changes.get(grid, 0.0) <= allowed:
-                    return Choice(best, loglik, min(sum(changes.values()), tol))
+                finer = {
+                    group: self._change(grid, self.layout.finer(grid, group, FINER))
+                    for group in self.layout.groups
+                }
+                wider = {} if is_wide else self._widenings(grid, allowed)
+                coarse, narrow = max(finer.values()), max(wider.values(), default=0.0)
+                if max(coarse, narrow) <= allowed:
+                    return Choice(grid, loglik, sum(finer.values()) + narrow)
+                # Once the cells are nearly right, refining them does not move the posterior.
+                is_wide = is_wide or (narrow <= allowed and coarse < 0.5)
+                if narrow >= coarse:
+                    grid = max(wider, key=wider.__getitem__)
+                else:
+                    worst = [group for group, change in finer.items() if change >= coarse / 4]
+                    grid = self.layout.finer(grid, sum(worst, ()), FINER)
         return Choice(best, self._unpaid_loglik(best), self.screen(best))
 
     def thinned(self, choice: Choice, tol: float) -> Grid:
@@ -154,18 +165,19 @@ class Search:
         except ModelError:  # The model is not defined out there.
             return _distance(loglik, self._unpaid_loglik(self.layout.finer(grid, grid.axes, 0.75)))
 
-    def _changes(self, grid: Grid, allowed: float) -> dict[Grid, float]:
-        """Return how far each improvement moves the log-likelihood."""
+    def _change(self, grid: Grid, trial: Grid) -> float:
+        return _distance(self._run(grid)[0], self._run(trial)[0])
+
+    def _widenings(self, grid: Grid, allowed: float) -> dict[Grid, float]:
+        """Return how far the log-likelihood moves with each edge pushed out."""
         trials = []
         for group in self.layout.groups:
-            trials.append(self.layout.finer(grid, group, FINER))
             moves = group[0] in grid.moving if isinstance(grid.moving, tuple) else grid.moving
             is_window = moves and can_move(self.model, group[0])
             for sides in [(0.5, 0.5)] if is_window else [(0.5, 0), (0, 0.5)]:
                 with suppress(ModelError):  # The model is not defined out there.
                     trials.append(self._wider(grid, group, sides, allowed))
-        loglik = self._run(grid)[0]
-        return {trial: _distance(loglik, self._run(trial)[0]) for trial in trials}
+        return {trial: self._change(grid, trial) for trial in trials}
 
     def _wider(
         self, grid: Grid, group: tuple[str, ...], sides: tuple[float, float], allowed: float
@@ -175,9 +187,7 @@ class Search:
         trial = self.layout.wider(grid, group, *sides)
         for _ in range(8):
             wider_loglik, still_lost = self._run(trial)
-            is_jump = (
-                lost > max(allowed, 1e-6) and still_lost > 0.999 * lost and len(grid.axes) == 1
-            )
+            is_jump = lost > max(allowed, 1e-6) and still_lost > 0.999 * lost
             if not is_jump or _distance(loglik, wider_loglik) > allowed:
                 break
             trial = self.layout.wider(trial, group, max(sides), max(sides))
@@ -194,7 +204,8 @@ class Search:
             def watch(block: Block) -> None:
                 losses.append(block.lost.sum(axis=(1, 2))[block.observed])
 
-            loglik = self.budget.run(grid, lambda chain: watch)
+            counts_losses = len(grid.axes) == 1  # With more, going far afield costs too much.
+            loglik = self.budget.run(grid, lambda chain: watch, keeps_predictions=counts_losses)
             self._runs[grid] = loglik, np.concatenate([*losses, [0.0]])[1:].max(initial=0.0)
         return self._runs[grid]
 

@@ -14,7 +14,7 @@ from ..marginals import outlines
 from ..running import Block, Observer
 from ..watch import CUT
 from .budget import Budget, OverBudget
-from .layout import Layout, Range, cells_of, stretched
+from .layout import Layout, Range, stretched
 
 TAIL = 1e-7  # A posterior's extent leaves out this much on each side.
 LEAK = 1e-2  # Or this much at a missing step, where a heavy tail would otherwise have no end.
@@ -75,8 +75,8 @@ def first_guess(budget: Budget, layout: Layout) -> Grid | None:
 
 def _is_much_smaller(budget: Budget, windows: Grid, fixed: Grid) -> bool:
     """Tell whether a moving grid is worth it: its weights may need building at every step."""
-    is_smaller = 3 * cells_of(windows) < cells_of(fixed)
-    return is_smaller and budget.cost(windows) < max(budget.cost(fixed), 1e9)
+    small, large = (math.prod(b - a for a, b, _ in grid.axes.values()) for grid in (windows, fixed))
+    return 3 * small < large and budget.cost(windows) < max(budget.cost(fixed), 1e9)
 
 
 def prior_range(law: AnyLaw) -> Range:
@@ -118,7 +118,7 @@ def extents_on(budget: Budget, grid: Grid) -> dict[str, Extent] | None:
         spanned = [(a, axis) for a, axis in enumerate(chain.axes) if axis.name in extents]
         return lambda block: [extents[axis.name].include(block, a, axis) for a, axis in spanned]
 
-    return extents if budget.run(grid, watch) > -math.inf else None
+    return extents if budget.run(grid, watch, keeps_predictions=True) > -math.inf else None
 
 
 def survey(
