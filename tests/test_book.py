@@ -43,6 +43,26 @@ def test_a_chapter_has_no_markup_that_jupyterlab_would_show(path):
     assert re.findall(r"\{(?:cite[:a-z]*|ref|numref|eq|doc)\}`.*?`", prose) == []
 
 
+def figures_in(path):
+    """Return the settings of each cell that has alt text, a caption or a slider."""
+    cells = nbformat.read(path, as_version=4).cells
+    return [
+        cell.metadata.get("mystnb", {}).get("figure", {})
+        for cell in cells
+        if cell.cell_type == "code"
+        and ({"image", "figure"} & set(cell.metadata.get("mystnb", {})) or "slider(" in cell.source)
+    ]
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_every_figure_has_a_caption_and_a_name(path):
+    figures = figures_in(path)
+    assert figures
+    for number, figure in enumerate(figures, 1):
+        assert figure.get("caption", "").strip(), f"Figure {number} has no caption."
+        assert figure.get("name", "").startswith("fig-"), f"Figure {number} has no name."
+
+
 def test_without_tex_the_pdf_says_what_to_install(tmp_path):
     check = subprocess.run(
         [BOOK / "_print/check-tex"], env={"PATH": str(tmp_path)}, capture_output=True, text=True
