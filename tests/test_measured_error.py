@@ -174,10 +174,10 @@ def wrapped_heading():
     return model, wrap(turned), census.kalman(turned, 1, 0.0025, 0.01, 2.9, 0.04)
 
 
-def test_a_heading_that_wraps_far_off_the_grid():
+@pytest.mark.parametrize("span", [(1.8, 4.2, 120), (0.8, 5, 400)])
+def test_a_heading_that_wraps_far_off_the_grid(span):
     model, y, exact = wrapped_heading()
-    grid = Grid(x=(1.8, 4.2, 120))
-    assert_mended(model, y, grid, exact, "too narrow")
+    assert_mended(model, y, Grid(x=span), exact, "too narrow")
 
 
 def test_a_wrapped_heading_on_the_automatic_grid():

@@ -131,7 +131,7 @@ class Trials:
         # A steep map spreads its landings by degrees. A leap leaves a gap far wider than the next.
         gaps = np.pad(np.diff(landings), 1)
         beside = np.maximum(gaps[:-2], gaps[2:])
-        leaps = gaps[1:-1] > np.maximum(10 * beside, 2 * MARGIN * (axis.high - axis.low))
+        leaps = gaps[1:-1] > np.maximum(10 * beside, 2 * axis.dx)
         return _with_room(axis, landings[[0, -1]]) if leaps.any() else []
 
     def find_limits(self, grid: Grid, share: float = MARGIN) -> bool:
