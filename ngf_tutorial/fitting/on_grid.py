@@ -106,8 +106,8 @@ def grid_fit(
     >>> best.to_frame().round(3)
                estimate     se
     parameter
-    tau2          0.016  0.006
-    sigma2        1.064  0.071
+    tau2          0.015  0.005
+    sigma2        1.067  0.072
     >>> smoothed = ngf.grid_smoother(best.model, y, best.grid).smoothed["x"]
     """
     parameters, data = Parameters(start, {} if bounds is None else bounds), as_observations(y)
@@ -134,13 +134,13 @@ def grid_fit(
 
     estimate = f.point(peak.u)
     error = _measure_at(Likelihood(make, data, grid), estimate, "the estimate", tol)
-    model = Portable(make(**estimate), "the model")
-    return GridFit(**report(f, peak), grid=grid, loglik_error=error, _model=model)
+    fitted = Portable(make(**estimate), "the model")
+    return GridFit(**report(f, peak), grid=grid, loglik_error=error, _model=fitted)
 
 
 def _measure_at(likelihood: Likelihood, point: dict[str, Any], place: str, tol: float) -> float:
     """Return the error of the log-likelihood at a point, and warn if it is large."""
-    make, data, grid = likelihood
+    make, data, grid = likelihood.make, likelihood.data, likelihood.grid
     with held_warnings():
         found = measure(make(**point), data, grid, likelihood(**point), tol=tol)
     if found.message and not found.error <= TOLERANCE:

@@ -9,6 +9,7 @@ doing we walk on in that direction, giving each point a grid of its own.
 import copy
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,8 @@ ROUNDS = 8
 SHARE = 0.1  # of auto_grid's budget, for each search: a fit runs its grid hundreds of times
 
 
-class Likelihood(NamedTuple):
+@dataclass(frozen=True)
+class Likelihood:
     """The log-likelihood on one grid, as a function of the parameters."""
 
     make: Callable[..., Model]
@@ -67,13 +69,12 @@ class GridSurface(Surface):
     def use(self, grid: Grid) -> None:
         """Go over to another grid."""
         if grid != self.grid:
-            self.loglik = Portable(self.likelihood._replace(grid=grid), self.loglik.description)
+            self.loglik = Portable(replace(self.likelihood, grid=grid), self.loglik.description)
             self.grid, self.seen = grid, {}
 
     def search(self, point: dict[str, Any]) -> Search:
         """Return a search for a grid, for the model at one point."""
-        make, data, _ = self.likelihood
-        return Search(make(**point), data, self.count, SHARE)
+        return Search(self.likelihood.make(**point), self.likelihood.data, self.count, SHARE)
 
     def serves(self, grid: Grid, point: dict[str, Any], tol: float) -> bool:
         """Tell whether a grid passes a quick test at a point, or the model refuses that point."""

@@ -62,7 +62,7 @@ class Budget:
 
 def _operations(chain: Chain) -> float:
     steps, scene = len(chain.data), chain.scene(1, (0,) * len(chain.axes))
-    total = steps * CELL * chain.cells
+    total: float = steps * CELL * chain.cells
     is_compiled = len(chain.axes) == 1 and not chain.is_moving
     for move in chain.model.moves:
         todo = actions(chain.model, move, scene)
@@ -97,7 +97,8 @@ def _reach(chain: Chain, action: Action) -> float:
 def _weights(chain: Chain, action: Action, scene: Scene) -> int:
     """Return the size of an action's table: a row for each state that it tells apart."""
     here = scene.coordinates[action.name]
-    shapes = [np.shape(action.by), () if action.to is None else np.shape(action.to - here)]
+    jump = action.by if action.to is None else action.to - here
+    shapes = [() if jump is None else jump.shape]
     if action.noise is not None:
         shapes.append(law_shape(action.noise, scene, f"The noise of {action.name!r}"))
     return math.prod(np.broadcast_shapes(*shapes)) * here.size

@@ -115,8 +115,12 @@ def extents_on(budget: Budget, grid: Grid) -> dict[str, Extent] | None:
     extents = {name: Extent() for name in grid.axes}
 
     def watch(chain: Chain) -> Observer:
-        spanned = [(a, axis) for a, axis in enumerate(chain.axes) if axis.name in extents]
-        return lambda block: [extents[axis.name].include(block, a, axis) for a, axis in spanned]
+        def include(block: Block) -> None:
+            for a, axis in enumerate(chain.axes):
+                if axis.name in extents:
+                    extents[axis.name].include(block, a, axis)
+
+        return include
 
     return extents if budget.run(grid, watch, keeps_predictions=True) > -math.inf else None
 
