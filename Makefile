@@ -68,15 +68,15 @@ test-wheels: $(READY)
 	    done; \
 	done
 
-bench: $(READY) .venv-peers/.ready
-	@"$(BIN)/python" -m benchmarks $(ONLY)
-
 paper: $(READY)
 	@"$(BIN)/python" -m benchmarks.paper $(OPTIONS)
 
-.venv-peers/.ready: benchmarks/requirements.txt
-	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet -r $<
+bench: $(READY) .venv-peers/.ready .venv-jax/.ready
+	@"$(BIN)/python" -m benchmarks $(ONLY)
+
+.venv-%/.ready: benchmarks/requirements-%.txt
+	test -x .venv-$*/bin/pip || $(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet -r $<
 	touch $@
 
 lint: $(READY)

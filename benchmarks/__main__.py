@@ -11,14 +11,17 @@ from pathlib import Path
 
 import psutil
 
-from .measure import PEERS_PYTHON, python
+from .measure import JAX, PEERS, python
 from .suite import SUITE
 
-PEER_VERSIONS = """
-import importlib.metadata as m, json
-names = "particles", "bayesloop", "stonesoup", "statsmodels", "numpy"
-print(json.dumps(", ".join(f"{name} {m.version(name)}" for name in names)))
+VERSIONS = """
+import importlib.metadata as m, json, sys
+print(json.dumps(", ".join(f"{name} {m.version(name)}" for name in sys.argv[1:])))
 """
+PEER_NAMES = {
+    PEERS: ("particles", "bayesloop", "stonesoup", "statsmodels", "numpy"),
+    JAX: ("dynamax", "jax"),
+}
 
 
 def machine() -> str:
@@ -26,7 +29,10 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     ours = ", ".join(f"{name} {version(name)}" for name in ("ngf-tutorial", "numpy", "numba"))
-    peers = python("-c", PEER_VERSIONS, peer=True) if PEERS_PYTHON.exists() else "not installed"
+    peers = "; ".join(
+        python("-c", VERSIONS, *names, program=program) if program.exists() else "not installed"
+        for program, names in PEER_NAMES.items()
+    )
     return (
         f"Measured on one thread of {model[1] if model else platform.processor()} "
         f"({platform.machine()}, {os.cpu_count()} logical cores, "

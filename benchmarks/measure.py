@@ -7,13 +7,16 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .problems import ROOT, Work
 
-PEERS_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+PEERS, JAX = (ROOT / name / "bin" / "python" for name in (".venv-peers", ".venv-jax"))
+OURS = Path(sys.executable)
+ONE_XLA_THREAD = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
 POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 LEAST_CALLS, LEAST_SECONDS, KEPT_ANSWERS = 3, 1.0, 10
 
@@ -26,12 +29,13 @@ class Measurement(NamedTuple):
     answers: list[Any]
 
 
-def python(*arguments: str, peer: bool = False, **variables: str) -> Any:
+def python(*arguments: str, program: Path = OURS, **variables: str) -> Any:
     """Run Python on one thread, and return the JSON on its last line of output."""
-    if peer and not PEERS_PYTHON.exists():
+    if not program.exists():
         sys.exit("The peers are not installed. Run `make bench`, which installs them.")
-    command = [str(PEERS_PYTHON) if peer else sys.executable, *arguments]
+    command = [str(program), *arguments]
     environment = os.environ | {f"{pool}_THREADS": "1" for pool in POOLS} | variables
+    environment["XLA_FLAGS"] = ONE_XLA_THREAD
     done = subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True)
     if done.returncode:
         sys.exit(f"This measurement failed: {' '.join(command)}")
@@ -46,7 +50,9 @@ class Side:
 
     def _ask(self, task: str) -> Any:
         request = task, self.function, json.dumps(self.arguments)
-        return python("-m", "benchmarks.measure", *request, peer=self.function.startswith("peers."))
+        program = PEERS if self.function.startswith("peers.") else OURS
+        program = JAX if "dynamax" in self.function else program
+        return python("-m", "benchmarks.measure", *request, program=program)
 
     def answer(self) -> Any:
         """Call it once."""

@@ -23,6 +23,38 @@ class Work(NamedTuple):
     scale: float = 1.0
 
 
+class Autoregression(NamedTuple):
+    """A stationary AR(1), seen through returns of variance β²·exp(x) or counts of rate β·exp(x)."""
+
+    phi: float
+    sigma: float
+    beta: float
+    sd: float  # of the stationary law
+    reach: float  # The grid spans ± this.
+
+    def points(self, cells: int) -> Array:
+        """Return the cells' midpoints."""
+        return self.reach * (2 * np.arange(cells) + 1 - cells) / cells
+
+    def series(self, name: str) -> Array:
+        """Simulate 2,000 steps, by the generator that every version of NumPy shares."""
+        rng, x = np.random.RandomState(1), np.zeros(2000)
+        for n in range(len(x)):
+            x[n] = self.phi * x[n - 1] + self.sigma * rng.normal()
+        if name == "volatility":
+            return rng.normal(0, self.beta * np.exp(x / 2))
+        return rng.poisson(self.beta * np.exp(x)).astype(float)
+
+
+AUTOREGRESSIONS = {
+    name: Autoregression(phi, sigma, beta, sigma / (1 - phi**2) ** 0.5, reach)
+    for name, phi, sigma, beta, reach in [
+        ("volatility", 0.97, 0.17, 0.63, 4.0),
+        ("counts", 0.9, 0.14, 18.0, 2.0),
+    ]
+}
+
+
 def column(dataset: str, name: str, steps: int | None = None) -> Array:
     """Return a column of a bundled data set, cut or repeated to this many steps."""
     path = ROOT / "ngf_tutorial" / "datasets" / f"{dataset}.csv"

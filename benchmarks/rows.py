@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,8 +25,8 @@ def _memory(size: int) -> str:
     return f"{_digits(size / 1e6)} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB"
 
 
-def _verdict(target: str, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
+def _ratio(speed: float) -> str:
+    return f"{_digits(speed)}× as fast" if speed >= 1 else f"{_digits(1 / speed)}× as slow"
 
 
 def _error(result: Measurement, truth: Any) -> float:
@@ -37,23 +37,15 @@ def _error(result: Measurement, truth: Any) -> float:
 
 @dataclass
 class Comparison:
-    """Our time beside others'. ``speed``, the least ratio of theirs to ours, is for the first."""
+    """Our time beside others'."""
 
-    HEADER: ClassVar = ("Work", "By", "Time", "Error", "Memory", "Ours is", "Target")
+    HEADER: ClassVar = ("Work", "By", "Time", "Error", "Memory", "Ours is")
 
     title: str
     ours: Side
     others: dict[str, Side]
-    truth: float | Side
-    speed: float
-    error: float | None = None
+    truth: float | Side | None
     known_to: float = 0.0  # An error below the truth's own precision is shown as a bound.
-    unit: Literal["speed", "copies", "rate"] = "speed"
-
-    def _ratio(self, speed: float) -> str:
-        if self.unit == "copies":
-            return f"{_digits(1 / speed)} copies"
-        return f"{speed:.0%} of its rate" if self.unit == "rate" else f"{_digits(speed)}× as fast"
 
     def lines(self, quick: bool) -> Lines:
         """Yield a line for us, and one for each of the others."""
@@ -61,39 +53,34 @@ class Comparison:
 
         def figures(result: Measurement) -> list[str]:
             shown = ""
-            if result.answers[0] is not None:
+            if result.answers[0] is not None and truth is not None:
                 error = _error(result, truth)
                 shown = f"{error:.1e}" if error >= self.known_to else f"< {self.known_to:g}"
             return [_time(result.seconds), shown, _memory(result.memory)]
 
-        (ours, *others), target = take_turns([self.ours, *self.others.values()], quick), ""
-        if self.error:
-            target = _verdict(f"error under {self.error:.0e}", _error(ours, truth) < self.error)
-        yield [self.title, "ngf_tutorial", *figures(ours), "", target]
-        for i, (name, theirs) in enumerate(zip(self.others, others, strict=True)):
-            speed = theirs.seconds / ours.seconds
-            target = "" if i else _verdict(self._ratio(self.speed), speed >= self.speed)
-            yield ["", name, *figures(theirs), self._ratio(speed), target]
+        ours, *others = take_turns([self.ours, *self.others.values()], quick)
+        yield [self.title, "ngf_tutorial", *figures(ours), ""]
+        for name, theirs in zip(self.others, others, strict=True):
+            yield ["", name, *figures(theirs), _ratio(theirs.seconds / ours.seconds)]
 
 
 @dataclass
 class Growth:
     """A call, and the same with one of its arguments ten times as large."""
 
-    HEADER: ClassVar = ("Ten times the size", "Cost", "Before", "After", "Growth", "Target")
+    HEADER: ClassVar = ("Ten times the size", "Cost", "Before", "After", "Growth")
 
     title: str
     side: Side
     argument: str
-    memory_target: str = "about 10× at most"
 
     def lines(self, quick: bool) -> Lines:
         """Yield a line for time and a line for memory."""
         larger = self.side.arguments | {self.argument: 10 * self.side.arguments[self.argument]}
         a, b = take_turns([self.side, Side(self.side.function, **larger)], quick)
         time, memory = f"{b.seconds / a.seconds:.1f}×", f"{b.memory / a.memory:.1f}×"
-        yield [self.title, "time", _time(a.seconds), _time(b.seconds), time, "about 10× at most"]
-        yield ["", "memory", _memory(a.memory), _memory(b.memory), memory, self.memory_target]
+        yield [self.title, "time", _time(a.seconds), _time(b.seconds), time]
+        yield ["", "memory", _memory(a.memory), _memory(b.memory), memory]
 
 
 IMPORT = """
@@ -114,22 +101,22 @@ print(timeit.timeit(ours.{}.run, number=1))
 class Start:
     """What a new process pays: the import, and each engine's first call."""
 
-    HEADER: ClassVar = ("In a new process", "Time", "Target")
+    HEADER: ClassVar = ("In a new process", "Time", "Note")
 
     calls: dict[str, str]
 
     def lines(self, quick: bool) -> Lines:
         """Yield a line for the import, and two for each call."""
         seconds, heavy = min(python("-c", IMPORT) for _ in range(1 if quick else LEAST_CALLS))
-        light = _verdict("no matplotlib or ipywidgets", not heavy)
-        yield ["`import ngf_tutorial`", _time(seconds), f"about 1 s; {light}"]
+        loads = f"loads {' and '.join(heavy)}" if heavy else "loads no plotting library"
+        yield ["`import ngf_tutorial`", _time(seconds), loads]
         for name, call in self.calls.items():
             with tempfile.TemporaryDirectory() as cache:
                 first, written = self._first_call(call, cache)
-                yield [f"First `{name}`, empty cache", _time(first), _verdict("15 s", first < 15)]
+                yield [f"First `{name}`, empty cache", _time(first), ""]
                 second, now = self._first_call(call, cache)
-                reused = _verdict("compiles nothing", bool(written) and now == written)
-                yield ["The same in a second process", _time(second), reused]
+                note = "compiles nothing" if written and now == written else "compiles again"
+                yield ["The same in a second process", _time(second), note]
 
     @staticmethod
     def _first_call(call: str, cache: str) -> tuple[float, dict[Path, int]]:

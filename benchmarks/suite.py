@@ -1,4 +1,4 @@
-"""What is measured, by name, and the target of each."""
+"""What is measured, by name."""
 
 from .measure import Side
 from .rows import Comparison, Growth, Start
@@ -19,7 +19,6 @@ def _bootstrap(count: int) -> Comparison:
             "particles, laws by hand": Side(peer, count=count, by_hand=True),
         },
         truth=TREND,
-        speed=2,
     )
 
 
@@ -33,25 +32,98 @@ def _kalman(states: int) -> Comparison:
             "statsmodels, default": Side(peer, states=states),
         },
         truth=Side(peer, states=states, shortcut=False),
-        speed=1,
+    )
+
+
+def _reference(name: str) -> Side:
+    return Side("baselines.forward_loop", name=name, compiled=False, cells=400, widening=1.5)
+
+
+def _autoregression(name: str, title: str) -> dict[str, Comparison]:
+    """Return the rows for the likelihood, the smoother, a SciPy law and an input."""
+    own, dynamax = Side("ours.autoregression", name=name), "peers.dynamax.run"
+    return {
+        name: Comparison(
+            f"{title} ℓ",
+            own,
+            {
+                "a NumPy loop": Side("baselines.forward_loop", name=name, compiled=False),
+                "a numba loop": Side("baselines.forward_loop", name=name, compiled=True),
+                "dynamax": Side(dynamax, name=name),
+                "dynamax, tables given": Side(dynamax, name=name, ready=True),
+            },
+            truth=_reference(name),
+            known_to=1e-10,
+        ),
+        f"{name}-smoother": Comparison(
+            f"{title} smoother",
+            Side("ours.autoregression", name=name, smooth=True),
+            {
+                "dynamax": Side(dynamax, name=name, smooth=True),
+                "dynamax, tables given": Side(dynamax, name=name, smooth=True, ready=True),
+            },
+            truth=Side("ours.autoregression", name=name, smooth=True, cells=400),
+            known_to=1e-7,
+        ),
+        f"{name}-scipy": Comparison(
+            f"{title} ℓ, SciPy's law",
+            Side("ours.autoregression", name=name, law="scipy"),
+            {"with our law": own, "SciPy's table alone": Side("baselines.scipy_table", name=name)},
+            truth=_reference(name),
+            known_to=1e-10,
+        ),
+        f"{name}-inputs": Comparison(
+            f"{title} ℓ, with an input",
+            Side("ours.autoregression", name=name, law="inputs"),
+            {"without": own},
+            truth=_reference(name),
+            known_to=1e-10,
+        ),
+    }
+
+
+def _using_n(part: str) -> Comparison:
+    return Comparison(
+        f"Volatility ℓ, n in the {part}",
+        Side("ours.loglik_using_n", part=part),
+        {"a NumPy loop": Side("baselines.asking_loop", part=part)},
+        truth=Side("baselines.asking_loop", part=part, cells=200),
+        known_to=1e-7,
+    )
+
+
+def _cauchy(cells: int, check: bool = False) -> Comparison:
+    return Comparison(
+        f"Cauchy trend smoother, k = {cells}" + ", error measured" * check,
+        Side("ours.cauchy_smoother", cells=cells, rule="cell", check=check),
+        {"the paper's loops": Side("baselines.paper_smoother", cells=cells)},
+        truth=Side("ours.cauchy_smoother", cells=3200, rule="point"),
     )
 
 
 SUITE: dict[str, Comparison | Growth | Start] = {
-    "cauchy": Comparison(
-        "Cauchy trend smoother, k = 800",
-        Side("ours.cauchy_smoother", cells=800, rule="cell"),
-        {"the paper's loops": Side("baselines.paper_smoother", cells=800)},
-        truth=Side("ours.cauchy_smoother", cells=3200, rule="point"),
-        speed=6,
+    **_autoregression("volatility", "Volatility"),
+    **_autoregression("counts", "Poisson AR(1)"),
+    "n-observation": _using_n("observation"),
+    "n-move": _using_n("move"),
+    "fit": Comparison(
+        "Volatility `grid_fit`, error measured",
+        Side("ours.volatility_fit"),
+        {
+            "one ℓ by a NumPy loop": Side(
+                "baselines.forward_loop", name="volatility", compiled=False
+            )
+        },
+        truth=None,
     ),
+    "cauchy-200": _cauchy(200),
+    "cauchy": _cauchy(800),
+    "cauchy-checked": _cauchy(800, check=True),
     "gaussian": Comparison(
         "Gaussian trend ℓ, k = 200",
         Side("ours.gaussian_loglik"),
         {"bayesloop": Side("peers.bayesloop.gaussian_loglik")},
         truth=TREND,
-        speed=2,
-        error=1e-8,
         known_to=1e-12,
     ),
     "nonlinear": Comparison(
@@ -60,8 +132,6 @@ SUITE: dict[str, Comparison | Growth | Start] = {
         {"particles, 100,000": Side("peers.particles.nonlinear_loglik", count=100_000)},
         truth=NONLINEAR,
         known_to=1e-6,
-        speed=1,
-        error=1e-4,
     ),
     "bootstrap-10k": _bootstrap(10_000),
     "bootstrap-100k": _bootstrap(100_000),
@@ -73,15 +143,12 @@ SUITE: dict[str, Comparison | Growth | Start] = {
         {"`np.copyto`": Side("baselines.copy")},
         truth=RADAR,
         known_to=1e-4,
-        speed=1 / 20,
-        unit="copies",
     ),
     "step-small": Comparison(
         "One 4-D step, 21⁴",
         Side("ours.track_step", positions=21, dx=0.04, velocities=21, dv=0.02),
         {"Stone Soup": Side("peers.stonesoup.track_step", cells=21)},
         truth=Side("ours.track_step", positions=64, dx=0.02, velocities=21, dv=0.02),
-        speed=30,
     ),
     "parameters": Comparison(
         "Three parameters ℓ, 20×15×15×200",
@@ -89,14 +156,11 @@ SUITE: dict[str, Comparison | Growth | Start] = {
         {"a matrix product": Side("baselines.matrix_product")},
         truth=THREE_PARAMETERS,
         known_to=0.1,
-        speed=0.2,
-        unit="rate",
     ),
     "grow-loglik": Growth(
         "`grid_loglik`, from N = 500",
         Side("ours.gaussian_loglik", steps=500),
         "steps",
-        memory_target="only its copy of the data grows",
     ),
     "grow-smoother": Growth(
         "`grid_smoother`, from N = 500",
