@@ -137,6 +137,27 @@ def test_a_lag_has_the_cells_of_the_axis_that_it_copies():
     assert grid.axes["x"] == grid.axes["z"]
 
 
+def test_a_chain_of_lags_is_refined_together():
+    def recurrence(s, n):
+        return 0.5 * s.x - 0.3 * s.w, s.x, s.z
+
+    move = Move(("x", "z", "w"), to=recurrence, noise=(Normal(var=1), None, None))
+    model = Model(dict.fromkeys("xzw", Normal(var=1)), [move], lambda s, n: Normal(mean=s.x, var=1))
+    coarse, fine = (Grid(**dict.fromkeys("xzw", (-6, 6, cells))) for cells in (8, 16))
+    with pytest.warns(ngf.GridWarning, match="too coarse"):
+        change = ngf.grid_loglik(model, TREND[:4], fine) - ngf.grid_loglik(model, TREND[:4], coarse)
+    assert ngf.check_grid(model, TREND[:4], coarse).finer.tolist() == approx([change] * 3)
+
+
+def test_the_grid_stops_at_a_mirror_that_only_one_move_has():
+    step = Normal(var=0.1)
+    moves = [Move("x", noise=step), Move("x", noise=step, within=(-8, 8))]
+    model = Model({"x": Normal(var=4)}, moves, lambda s, n: Normal(mean=s.x, var=1))
+    result = ngf.grid_filter(model, TREND[:20])
+    assert result.grid.axes["x"][:2] == (-8, 8)
+    assert result.loglik == approx(kalman(TREND[:20], 0.2, V0=4), abs=1e-3)
+
+
 def test_out_of_budget_it_returns_its_best_grid_and_says_how_good(monkeypatch):
     monkeypatch.setattr("ngf_tutorial.grid.auto.budget.OPERATIONS", 1e8)
     model, y = examples.trend(1e-4, b=1), TREND[95:105]

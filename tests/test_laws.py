@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 from ngf_tutorial import Angle, Categorical, Cauchy, Laplace, Normal, Pearson, Poisson, Uniform
 from ngf_tutorial.laws import (
+    as_law,
     below,
-    check_law,
     is_discrete,
     log_density,
     on_the_line,
@@ -268,7 +268,7 @@ def test_spread_must_be_named():
 @pytest.mark.parametrize("thing", [1.0, Normal, stats.norm, np.ones(3), None])
 def test_what_is_not_a_law(thing):
     with pytest.raises(TypeError, match="The noise must be a law"):
-        check_law(thing, "The noise")
+        as_law(thing, "The noise")
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)

@@ -83,11 +83,6 @@ class Grid:
         return f"Grid({', '.join(parts)})"
 
 
-def grid_of(axes: Mapping[str, Span], moving: bool | Iterable[str] = False) -> Grid:
-    """Return the grid with these axes and the default rule."""
-    return Grid(moving=moving, rule="point", **axes)
-
-
 def with_axes(grid: Grid, axes: Mapping[str, Span]) -> Grid:
     """Return a grid with some of its axes replaced."""
     return Grid(moving=grid.moving, rule=grid.rule, **(dict(grid.axes) | dict(axes)))

@@ -12,7 +12,7 @@ from .compound import Censored, Mixture
 from .continuous import Cauchy, Laplace, Normal, Pearson, Uniform
 from .discrete import Categorical, Poisson
 from .fingerprints import fingerprint
-from .foreign import as_law, check_law
+from .foreign import as_law
 from .parameters import probability_rows, unchecked
 from .quantiles import quantile_of
 from .queries import below, is_circular, is_discrete, log_density, on_the_line, point_mass, support
@@ -37,7 +37,6 @@ __all__ = [
     "Uniform",
     "as_law",
     "below",
-    "check_law",
     "fingerprint",
     "is_circular",
     "is_discrete",

@@ -55,11 +55,6 @@ def as_law(thing: Any, role: str) -> AnyLaw:
     )
 
 
-def check_law(law: AnyLaw, role: str) -> None:
-    """Refuse anything that :func:`as_law` would."""
-    as_law(law, role)
-
-
 class PartialLaw:
     """A user's object with some of a law's methods. Calling one that it lacks names the method."""
 

@@ -218,7 +218,7 @@ class Search:
     def _require_posterior(self, grid: Grid | None) -> None:
         """Raise unless the survey found a grid, and the probabilities on it do not underflow."""
         priors = {name: (*prior_range(law), 200) for name, law in self.layout.starts.items()}
-        trial = grid or self.layout.grid(priors, False)
+        trial = grid or self.layout.grid(priors)
         if self.budget.cost(trial) > self.budget.left or self.budget.cost(trial) == math.inf:
             raise ValueError(
                 f"Even a first grid, {trial}, is too large to search on. Treat a large count as "

@@ -1,24 +1,22 @@
-"""The grids that suit a model: within its bounds, a cell for each count, and copies alike."""
+"""Making and resizing grids to suit a model: within its limits, with a cell for each count."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import TypeAlias
+from functools import cached_property
 
 import numpy as np
 
 from ...model import Model, ModelError
 from ...model.calls import actions
-from ...model.coordinates import coordinates, first_draws
+from ...model.coordinates import Bounds, coordinates, first_draws
 from ...model.draws import carry_out
 from ...model.known import known_beside
 from ...observations import Observations
-from ..axes import Grid, Span, bounds, grid_of, spanned_names
-
-Range: TypeAlias = tuple[float, float]
+from ..axes import Axis, Grid, Span, bounds, lay_out, spanned_names, with_axes
 
 
-def stretched(low: float, high: float, share: float) -> Range:
+def stretched(low: float, high: float, share: float) -> Bounds:
     """Return a range with a share of its width added at each end."""
     return low - share * (high - low), high + share * (high - low)
 
@@ -29,18 +27,31 @@ def cells_of(grid: Grid) -> int:
 
 
 class Layout:
-    """Makes grids for one model. Axes in one of its ``groups`` always have the same cells."""
+    """Makes grids for one model. No axis is taken beyond its ``limits``."""
 
     def __init__(self, model: Model, data: Observations) -> None:
-        self.model = model
+        self.model, self.data = model, data
         described = {name: coordinates(model)[name] for name in spanned_names(model)}
         self.starts = {name: each.start for name, each in described.items()}
         self.whole = {name for name, each in described.items() if each.kind == "whole"}
-        self.groups: list[tuple[str, ...]] = [(name,) for name in described]
-        if len(described) == 2 and _one_copies_the_other(model, data):
-            self.groups = [tuple(described)]
+        self.limits = {name: _limits(model, name) for name in described}
 
-    def tied(self, ranges: Mapping[str, Range]) -> dict[str, Range]:
+    @cached_property
+    def groups(self) -> list[tuple[str, ...]]:
+        """The axes that change together. A lag is exact only on the cells of the axis it copies."""
+        group_of = {name: {name} for name in self.starts}
+        if len(group_of) > 1 and any(move.to for move in self.model.moves):
+            for name, original in _copies(self.model, self.data):
+                joined = group_of[name] | group_of[original]
+                group_of |= dict.fromkeys(joined, joined)
+        in_order = (tuple(n for n in self.starts if n in group) for group in group_of.values())
+        return list(dict.fromkeys(in_order))
+
+    def axes(self, grid: Grid) -> list[Axis]:
+        """Return the axes that can be changed: all but the labels."""
+        return [axis for axis in lay_out(self.model, grid) if axis.name in grid.axes]
+
+    def tied(self, ranges: Mapping[str, Bounds]) -> dict[str, Bounds]:
         """Give each axis the range that holds all of its group's."""
         return {
             name: (min(ranges[n][0] for n in group), max(ranges[n][1] for n in group))
@@ -48,15 +59,60 @@ class Layout:
             for name in group
         }
 
-    def grid(self, wishes: Mapping[str, tuple[float, ...]], moving: bool | Iterable[str]) -> Grid:
+    def inside_limits(self, name: str, low: float, high: float) -> Bounds:
+        """Return a range whose edges are the model's own limits, where it has them."""
+        least, most = self.limits[name]
+        if math.isfinite(most - least):
+            return least, most
+        low, high = max(low, least), min(high, most)
+        # A single limit nearby becomes the edge, so that reflection there is exact.
+        width = high - low
+        return (least if low - least < width else low), (most if most - high < width else high)
+
+    def grid(self, wishes: Mapping[str, tuple[float, ...]], moving: Iterable[str] = ()) -> Grid:
         """Return the grid nearest to a wish for each axis's lower edge, upper edge and cells."""
         ranges = self.tied({name: (wish[0], wish[1]) for name, wish in wishes.items()})
         spans: dict[str, Span] = {}
         for group in self.groups:
+            cells = max(wishes[name][2] for name in group)
             for name in group:
-                low, high = self.inside_bounds(name, *ranges[name])
-                spans[name] = self._span(name, low, high, max(wishes[n][2] for n in group))
-        return grid_of(spans, moving or False)
+                spans[name] = self._span(name, *self.inside_limits(name, *ranges[name]), cells)
+        return Grid(moving=moving or False, rule="point", **spans)
+
+    def finer(self, grid: Grid, names: Iterable[str], factor: float) -> Grid:
+        """Return a grid with some axes' cells multiplied. Counts keep theirs."""
+        spans = {}
+        for name in set(names) - self.whole:
+            low, high, cells = grid.axes[name]
+            spans[name] = self._span(name, low, high, factor * cells)
+        return with_axes(grid, spans)
+
+    def wider(self, grid: Grid, names: Collection[str], below: float, above: float) -> Grid:
+        """Return a grid with shares of some axes' widths added."""
+        ranges = {}
+        for axis in self.axes(grid):
+            if axis.name in names:
+                width = axis.high - axis.low
+                ranges[axis.name] = axis.low - below * width, axis.high + above * width
+        return self.covering(grid, ranges)
+
+    def covering(self, grid: Grid, ranges: Mapping[str, Bounds], density: float = 1.0) -> Grid:
+        """Return a grid whose axes cover some ranges, with so many cells for each present one."""
+        axes = {axis.name: axis for axis in self.axes(grid)}
+        spans = {name: self._cover(axes[name], *ends, density) for name, ends in ranges.items()}
+        return with_axes(grid, spans)
+
+    def _cover(self, axis: Axis, low: float, high: float, density: float) -> Span:
+        least, most = self.limits[axis.name]
+        if axis.discrete:  # Its edges lie half a cell beyond its values.
+            return self._span(axis.name, max(low + 0.5, least), min(high - 0.5, most), axis.cells)
+        # The cells are scaled about zero, so axes whose cells agreed still agree.
+        dx, offset = axis.dx / density, axis.low / axis.dx % 1
+        low = (math.floor(low / dx - offset + 1e-6) + offset) * dx
+        high = (math.ceil(high / dx - offset - 1e-6) + offset) * dx
+        low, high = (round(edge, 8 - math.floor(math.log10(dx))) for edge in (low, high))
+        low, high = max(low, min(least, axis.low)), min(high, max(most, axis.high))
+        return self._span(axis.name, low, high, round((high - low) / dx))
 
     def _span(self, name: str, low: float, high: float, cells: float) -> Span:
         if name not in self.whole:
@@ -65,46 +121,25 @@ class Layout:
         last = max(math.ceil(high), first + 1)
         return first, last, last - first + 1
 
-    def inside_bounds(self, name: str, low: float, high: float) -> Range:
-        """Return a range whose edges are the model's own bounds, where it has them."""
-        least, most = bounds(self.model, name)
-        if math.isfinite(most - least):
-            return least, most
-        low, high = max(low, least), min(high, most)
-        # A single bound nearby becomes the edge, so that reflection there is exact.
-        width = high - low
-        return (least if low - least < width else low), (most if most - high < width else high)
 
-    def finer(self, grid: Grid, names: Iterable[str], factor: float) -> Grid:
-        """Return a grid with some axes' cells multiplied. Counts keep theirs."""
-        axes = dict(grid.axes)
-        wishes = {name: (*axes[name][:2], factor * axes[name][2]) for name in names}
-        return self.grid(axes | wishes, grid.moving)
-
-    def wider(self, grid: Grid, names: Iterable[str], below: float, above: float) -> Grid:
-        """Return a grid with shares of some axes' widths added, in whole cells if bounds allow."""
-        wishes: dict[str, tuple[float, ...]] = dict(grid.axes)
-        for name in names:
-            low, high, cells = grid.axes[name]
-            dx = (high - low) / cells
-            low, high = low - math.ceil(below * cells) * dx, high + math.ceil(above * cells) * dx
-            low, high = self.inside_bounds(name, float(f"{low:.15g}"), float(f"{high:.15g}"))
-            wishes[name] = low, high, (high - low) / dx
-        return self.grid(wishes, grid.moving)
+def _limits(model: Model, name: str) -> Bounds:
+    """Return how far an axis may reach: no grid may cross a mirror."""
+    mirrors = [move.within for move in model.moves if move.name == name and move.within]
+    lows, highs = zip(bounds(model, name), *mirrors, strict=True)
+    return float(max(lows)), float(min(highs))
 
 
-def _one_copies_the_other(model: Model, data: Observations) -> bool:
-    """Tell whether a move copies an axis, as for a lag. That is exact only if their cells agree."""
+def _copies(model: Model, data: Observations) -> Iterator[tuple[str, str]]:
+    """Yield each axis that a move sets equal to another, with that other, from trial draws."""
     rng, names = np.random.default_rng(0), spanned_names(model)
-    scene = first_draws(model, known_beside(model.table, model.past, data), 20, rng)
-    with suppress(ModelError):  # It is for a real run to report.
+    # A fault in the model is for a real run to report, and a grid needs no law to have rvs.
+    with suppress(ModelError, TypeError), np.errstate(all="ignore"):
+        scene = first_draws(model, known_beside(model.table, model.past, data), 20, rng)
         for scene.n in range(1, min(len(data), 3) + 1):
             for move in model.moves:
                 todo = actions(model, move, scene)
                 for name, to, _, noise in todo:
-                    if name in names and noise is None and to is not None:
-                        other = scene.coordinates[names[1 - names.index(name)]]
-                        if np.array_equal(to, other) and np.ptp(other) > 0:
-                            return True
+                    if name in names and noise is None and to is not None and np.ptp(to) > 0:
+                        equals = (n for n in names if np.array_equal(to, scene.coordinates[n]))
+                        yield from ((name, other) for other in equals)
                 carry_out(move, todo, scene, rng)
-    return False

@@ -156,7 +156,7 @@ class Runs:
 
     def mendings(self, grid: Grid) -> dict[tuple[tuple[str, ...], str], Grid]:
         """Return the grid with each group of axes wider in turn, and finer, by what that mends."""
-        options = itertools.product(self.trials.groups(grid), ("narrow", "coarse"))
+        options = itertools.product(self.trials.layout.groups, ("narrow", "coarse"))
         grids = {option: self.trials.mended(grid, *option) for option in options}
         fails = any(math.isnan(self.loglik(trial)) for trial in grids.values())
         return self.mendings(grid) if fails and self.trials.find_limits(grid, share=0.5) else grids

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...laws import AnyLaw, quantile_of
 from ...model import ModelError
+from ...model.coordinates import Bounds
 from ..axes import Axis, Grid, can_move, spanned_names
 from ..chain import Chain
 from ..marginals import outlines
 from ..running import Block, Observer
 from ..watch import CUT
 from .budget import Budget, OverBudget
-from .layout import Layout, Range, stretched
+from .layout import Layout, stretched
 
 TAIL = 1e-7  # A posterior's extent leaves out this much on each side.
 LEAK = 1e-2  # Or this much at a missing step, where a heavy tail would otherwise have no end.
@@ -56,7 +57,7 @@ def first_guess(budget: Budget, layout: Layout) -> Grid | None:
     """Return a fixed grid that holds the posteriors, or a moving one if that is much smaller."""
     priors = layout.tied({name: prior_range(law) for name, law in layout.starts.items()})
 
-    def surveyed(ranges: dict[str, Range], moving: tuple[str, ...]) -> Grid | None:
+    def surveyed(ranges: dict[str, Bounds], moving: tuple[str, ...]) -> Grid | None:
         if (extents := survey(budget, layout, ranges, moving)) is None:
             return None
         spans = {n: _span(layout, n, extents[n], priors[n], moving=n in moving) for n in priors}
@@ -79,7 +80,7 @@ def _is_much_smaller(budget: Budget, windows: Grid, fixed: Grid) -> bool:
     return 3 * small < large and budget.cost(windows) < max(budget.cost(fixed), 1e9)
 
 
-def prior_range(law: AnyLaw) -> Range:
+def prior_range(law: AnyLaw) -> Bounds:
     """Return an interval that holds an initial law: ±6σ, or more than 99% of a heavy tail."""
     low, middle, high = (float(quantile_of(law.cdf, p)) for p in (0.004, 0.5, 0.996))
     if high - low <= 1e-9 * abs(middle) + 1e-150:  # A known value gives no scale: start anywhere.
@@ -91,7 +92,7 @@ def prior_range(law: AnyLaw) -> Range:
 
 
 def _span(
-    layout: Layout, name: str, extent: Extent, prior: Range, *, moving: bool
+    layout: Layout, name: str, extent: Extent, prior: Bounds, *, moving: bool
 ) -> tuple[float, float, float]:
     """Return an axis that holds and resolves the posteriors, with round numbers for its edges."""
     low, high, dx = extent.low, extent.high, extent.least_sd / CELLS_PER_SD
@@ -106,7 +107,7 @@ def _span(
             break
     digits = 1 - math.floor(math.log10(high - low))
     low, high = round(low - 0.5 * 10.0**-digits, digits), round(high + 0.5 * 10.0**-digits, digits)
-    low, high = layout.inside_bounds(name, low, high)
+    low, high = layout.inside_limits(name, low, high)
     return low, high, max((high - low) / dx, 16)
 
 
@@ -126,7 +127,7 @@ def extents_on(budget: Budget, grid: Grid) -> dict[str, Extent] | None:
 
 
 def survey(
-    budget: Budget, layout: Layout, ranges: dict[str, Range], moving: tuple[str, ...]
+    budget: Budget, layout: Layout, ranges: dict[str, Bounds], moving: tuple[str, ...]
 ) -> dict[str, Extent] | None:
     """Widen and narrow trial grids until one fits the posteriors; return their extents."""
     names = spanned_names(layout.model)
@@ -167,7 +168,7 @@ def survey(
             needed = extent.low, extent.high
             if name in moving:
                 needed = (low + high) / 2 - extent.reach, (low + high) / 2 + extent.reach
-            needed = layout.inside_bounds(name, *stretched(*needed, 0.1))
+            needed = layout.inside_limits(name, *stretched(*needed, 0.1))
             wanted = math.ceil(1.2 * (needed[1] - needed[0]) / extent.least_sd)
             if attempt < 40 and needed[1] - needed[0] < 0.4 * width:
                 ranges[name] = needed
