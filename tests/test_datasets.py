@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
 
 from ngf_tutorial import datasets
 
-NAMES = ["trend", "nonlinear", "radar", "nile", "coal", "inflation"]
+NAMES = ["trend", "nonlinear", "radar", "nile", "coal", "inflation", "gnp", "sunspots", "wet_days"]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -37,6 +38,19 @@ def test_inflation_is_the_growth_of_the_price_index_from_the_second_quarter():
     inflation = datasets.inflation()
     assert inflation.index.equals(pd.period_range("1959Q2", "2009Q3", freq="Q"))
     np.testing.assert_allclose(inflation, 400 * np.diff(np.log(prices)), atol=0.0051)
+
+
+def test_gnp_and_sunspots_are_those_of_statsmodels():
+    assert datasets.gnp().tolist() == pytest.approx(rgnp, abs=1e-12)
+    assert datasets.gnp().index.equals(pd.period_range("1951Q2", "1984Q4", freq="Q"))
+    original = sm.datasets.sunspots.load_pandas().data.set_index("YEAR").SUNACTIVITY
+    assert datasets.sunspots().to_dict() == original.to_dict()
+
+
+def test_wet_days_are_counts_for_every_whole_week():
+    wet = datasets.wet_days()
+    assert list(wet.index) == list(pd.date_range("2012-01-08", "2015-12-27", freq="W"))
+    assert set(wet) == set(range(8))
 
 
 def test_coal_covers_the_whole_years_of_jarretts_record():

@@ -1,4 +1,4 @@
-"""The book's data: three simulated series and three real ones, all bundled with the package.
+"""The book's data: three simulated series and six real ones, all bundled with the package.
 
 The file ``NOTICE.txt`` beside this module gives their sources and licences in full.
 """
@@ -15,13 +15,16 @@ from ..model.scene import Scene, State
 
 __all__ = [
     "coal",
+    "gnp",
     "inflation",
     "nile",
     "nonlinear",
     "radar",
     "simulate_radar",
     "simulate_trend",
+    "sunspots",
     "trend",
+    "wet_days",
 ]
 
 
@@ -126,6 +129,48 @@ def inflation() -> pd.Series:
     """
     series = _read("inflation")["inflation"]
     return series.set_axis(pd.PeriodIndex(series.index, freq="Q"))
+
+
+def gnp() -> pd.Series:
+    """The growth of US real gross national product, 1951Q2–1984Q4, in per cent a quarter.
+
+    This is the series of Hamilton (1989). Copied from statsmodels (BSD licence).
+
+    Examples
+    --------
+    >>> gnp().loc["1958Q1":"1958Q2"].round(2).tolist()
+    [-2.05, 0.54]
+    """
+    series = _read("gnp")["growth"]
+    return series.set_axis(pd.PeriodIndex(series.index, freq="Q"))
+
+
+def sunspots() -> pd.Series:
+    """The yearly sunspot number, 1700–2008.
+
+    Public domain. Copied from statsmodels, which credits the US National Geophysical Data Center.
+
+    Examples
+    --------
+    >>> sunspots().loc[1956:1957].tolist()
+    [141.7, 190.2]
+    """
+    return _read("sunspots")["sunspots"]
+
+
+def wet_days() -> pd.Series:
+    """The number of days with rain or snow in Seattle, in each whole week of 2012–2015.
+
+    A week is labelled by its last day, a Sunday. Counted from the daily records of the US National
+    Oceanic and Atmospheric Administration (public domain), as given in the package vega_datasets.
+
+    Examples
+    --------
+    >>> len(wet_days()), wet_days().index[0].day_name()
+    (208, 'Sunday')
+    """
+    series = _read("wet_days")["wet_days"]
+    return series.set_axis(pd.DatetimeIndex(series.index, freq="W"))
 
 
 def simulate_trend(*, seed: Seed = None) -> pd.DataFrame:
