@@ -101,6 +101,14 @@ def test_the_axis_at_fault_is_named():
     assert better.axes["x"] == x
 
 
+def test_a_narrow_grid_is_not_also_called_coarse():
+    # Once widened, this grid has the right ℓ, but still trims a tail that moves single terms.
+    model, y = examples.trend(3.5e-5, b=1), ngf.datasets.trend().y
+    _, better = warned(model, y, Grid(x=(-0.8, 4, 200)), r"'x' is too narrow\. Try")
+    low, high, cells = better.axes["x"]
+    assert (high - low) / cells == approx(4.8 / 200)
+
+
 def test_errors_that_cancel_in_the_first_trial():
     """That trial is wider and coarser, and here its log-likelihood is within 0.01."""
     grid = Grid(x=(-2, 2, 8), moving=True, rule="cell")

@@ -123,14 +123,18 @@ class Runs:
         before, after = self.loglik(grid), self.loglik(trial, floor)
         return 0.0 if before == after else abs(after - before)
 
-    def compare(self, grid: Grid, density: float, floor: float) -> tuple[float, float]:
-        """Return how far a trial moves ℓ, and how far if its terms' changes had random signs."""
-        trial = self.trials.around(grid, density)
+    def scatter(self, grid: Grid, trial: Grid, floor: float = 0.0) -> float:
+        """Return how far ℓ would move if its terms' changes had random signs."""
         change = self.change(grid, trial, floor)
         before, after = self.known[grid, 0.0][1], self.known[trial, floor][1]
         if before is None or after is None:
-            return change, change
-        return change, float(np.linalg.norm(after - before))
+            return change
+        return float(np.linalg.norm(after - before))
+
+    def compare(self, grid: Grid, density: float, floor: float) -> tuple[float, float]:
+        """Return the change and the scatter on a wider grid, with cells of another size."""
+        trial = self.trials.around(grid, density)
+        return self.change(grid, trial, floor), self.scatter(grid, trial, floor)
 
     def error_of(self, grid: Grid, floor: float) -> tuple[float, bool]:
         """Estimate a grid's error, and tell whether it is surely within the tolerance."""
@@ -191,6 +195,8 @@ def _improved(runs: Runs, grid: Grid) -> tuple[Grid, list[Fault]]:
     """Adopt the mendings that matter most, or all of them if none matters alone."""
     trials = {option: trial for option, trial in runs.mendings(grid).items() if trial != grid}
     changes = {option: runs.change(grid, trial) for option, trial in trials.items()}
+    if all(change <= runs.tol / 2 for change in changes.values()):  # Its terms failed, and not ℓ.
+        changes = {option: runs.scatter(grid, trial) for option, trial in trials.items()}
     largest = max((change for change in changes.values() if not math.isnan(change)), default=0.0)
     least, faults = largest / 2 if largest > runs.tol / 100 else 0.0, []
     for (names, kind), change in changes.items():
