@@ -13,6 +13,12 @@ from ngf_tutorial.laws import as_law, below, fingerprint, is_discrete, log_densi
 needs_new_scipy = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
 
 
+def test_a_multivariate_law_is_refused():
+    # Given a mean for each cell, it would score y as one draw of them all.
+    with pytest.raises(TypeError, match="law of one number, not of 5"):
+        as_law(stats.multivariate_normal(mean=np.arange(5)), "The observation law")
+
+
 @needs_new_scipy
 @pytest.mark.parametrize(
     ("make", "peer"),

@@ -38,6 +38,11 @@ def as_law(thing: Any, role: str) -> AnyLaw:
         if any(map(np.ma.is_masked, (*thing.args, *thing.kwds.values()))):
             raise ValueError(f"{role} has a masked parameter. Use its .filled(np.nan) instead.")
         return SciPyCircular(thing) if thing.dist.name in ("vonmises", "wrapcauchy") else thing
+    if type(thing).__module__ == "scipy.stats._multivariate" and getattr(thing, "dim", 1) > 1:
+        raise TypeError(
+            f"{role} must be a law of one number, not of {thing.dim} at once. Only a start may be "
+            "multivariate, under a tuple of names. Give each column or coordinate its own law."
+        )
     if callable(thing):  # a class, or an unfrozen distribution: it has the methods, but is no law
         found = f"{getattr(thing, '__name__', 'a family of laws')} itself: call it with parameters"
     elif hasattr(thing, "ccdf") and hasattr(thing, "sample"):
