@@ -43,6 +43,20 @@ def test_the_readmes_example_runs_without_a_warning(readme_example, tmp_path):
     assert run.returncode == 0, run.stderr
 
 
+def test_the_manuals_examples_run_without_a_warning(manual_examples, tmp_path):
+    run = python(manual_examples, tmp_path)
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_manual_quotes_a_true_warning():
+    model, y = ngf.examples.trend(0.0123), ngf.datasets.trend().y
+    with pytest.warns(ngf.GridWarning) as heard:
+        ngf.grid_filter(model, y, ngf.Grid(x=(-1, 1, 100)))
+    manual = API_PAGE.with_name("manual.md").read_text(encoding="utf-8")
+    quoted = " ".join(manual.split("```text")[1].split("```")[0].split())
+    assert str(heard[0].message).startswith(quoted.removesuffix(" …"))
+
+
 def test_every_public_name_is_in_the_reference():
     entries = re.findall(r"\.\. auto\w+:: (\S+)", API_PAGE.read_text(encoding="utf-8"))
     assert [name for name in ngf.__all__ if f"ngf_tutorial.{name}" not in entries] == []
