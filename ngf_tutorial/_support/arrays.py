@@ -1,10 +1,15 @@
-"""The one check that an argument is an array of real numbers."""
+"""Checks on arrays of real numbers."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+
+def all_true(values: Any) -> bool:
+    """Return ``np.all(values)``. On a small grid this is several times as quick."""
+    return bool(np.count_nonzero(values) == values.size)
 
 
 def real_array(value: Any, name: str) -> NDArray[np.float64]:

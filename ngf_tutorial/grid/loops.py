@@ -20,7 +20,7 @@ PAD = 3  # The zeros at each end of a kernel, which let convolve overrun its ban
 class Table(NamedTuple):
     """One transition for the whole of a small grid."""
 
-    weights: Array  # one kernel, as convolve takes it; or else a row for each source cell
+    weights: Array  # one kernel, as convolve takes it; or else a row for each destination cell
     bands: Array  # the first and last non-zero offsets of each row
     floor: float  # added to every prediction: zero, except to find out what underflow cost
 
@@ -92,20 +92,21 @@ def spread(T: Table, f: Array, p: Array) -> None:
 
 @compiled
 def multiply(f: Array, T: Array, bands: Array, out: Array) -> None:
-    """Compute p[i] = Σ_j f[j] T[j, i], within each row's band, four rows to a pass over p."""
+    """Compute p[i] = Σ_j T[i, j] f[j], within each row's band, four rows to a pass over f."""
     k = len(f)
-    for i in range(k):
-        out[i] = 0.0
-    for j in range(0, k - 3, 4):
+    for i in range(0, k - 3, 4):
         start, stop = k, 0
-        for row in range(j, j + 4):
+        for row in range(i, i + 4):
             start, stop = min(start, row + bands[row, 0]), max(stop, row + bands[row, 1] + 1)
-        f0, f1, f2, f3 = f[j], f[j + 1], f[j + 2], f[j + 3]
-        for i in range(np.uint64(start), np.uint64(stop)):
-            out[i] += f0 * T[j, i] + f1 * T[j + 1, i] + f2 * T[j + 2, i] + f3 * T[j + 3, i]
-    for j in range(k - k % 4, k):
-        for i in range(k):
-            out[i] += f[j] * T[j, i]
+        p0 = p1 = p2 = p3 = 0.0
+        for j in range(np.uint64(start - start % 4), np.uint64(min(k, stop + -stop % 4))):
+            p0 += T[i, j] * f[j]
+            p1 += T[i + 1, j] * f[j]
+            p2 += T[i + 2, j] * f[j]
+            p3 += T[i + 3, j] * f[j]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = p0, p1, p2, p3
+    for i in range(k - k % 4, k):
+        out[i] = normaliser(T[i], f)
 
 
 @compiled

@@ -47,9 +47,10 @@ def outline(marginal: Array) -> tuple[float, float, float, float]:
     k = len(marginal)
     total = first = second = 0.0
     for i in range(k):
+        cell = float(np.int32(i))  # Most processors convert only 32-bit integers four at a time.
         total += marginal[i]
-        first += i * marginal[i]
-        second += i * i * marginal[i]
+        first += cell * marginal[i]
+        second += cell * cell * marginal[i]
     total = max(total, TINY)
     mean = first / total
     sd = max(second / total - mean * mean, 0.0) ** 0.5

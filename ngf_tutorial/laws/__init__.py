@@ -15,7 +15,16 @@ from .fingerprints import fingerprint
 from .foreign import as_law
 from .parameters import probability_rows, unchecked
 from .quantiles import quantile_of
-from .queries import below, is_circular, is_discrete, log_density, on_the_line, point_mass, support
+from .queries import (
+    below,
+    is_circular,
+    is_discrete,
+    is_plain,
+    log_density,
+    on_the_line,
+    point_mass,
+    support,
+)
 
 __all__ = [
     "Angle",
@@ -40,6 +49,7 @@ __all__ = [
     "fingerprint",
     "is_circular",
     "is_discrete",
+    "is_plain",
     "log_density",
     "on_the_line",
     "point_mass",

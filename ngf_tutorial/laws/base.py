@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._support.arrays import all_true
+
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | None
 Size: TypeAlias = int | tuple[int, ...] | None
@@ -93,7 +95,7 @@ class ContinuousLaw(Law):
         spread = self._spread()
         if isinstance(spread, float):
             return spread == 0
-        if np.all(spread):
+        if all_true(np.asarray(spread)):
             return False
         return np.equal(spread, 0) if np.any(spread) else True
 

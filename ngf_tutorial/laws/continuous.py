@@ -69,7 +69,9 @@ class Normal(SymmetricLaw):
         if type(x) is float and type(variance) is float and type(mean) is np.ndarray:
             return _normal_logpdf(x, mean.ravel(), variance).reshape(mean.shape)
         error = np.subtract(x, mean)
-        return error * error * (-0.5 / variance) - 0.5 * np.log(2 * math.pi * variance)
+        result = error * error * (-0.5 / variance)
+        result -= 0.5 * np.log(2 * math.pi * variance)
+        return result
 
     def centred_cdf(self, offset: Array) -> Array:
         """Return P(X − loc ≤ offset)."""

@@ -42,7 +42,10 @@ class Poisson(Law):
         count = np.minimum(np.maximum(np.floor(x), 0), 1e300)
         log_factorial = np.where(count == x, special.gammaln(count + 1), np.inf)
         if np.all(self.rate):  # one logarithm for each rate, however many counts there are
-            return count * np.log(self.rate) - self.rate - log_factorial
+            result = count * np.log(self.rate)
+            result -= self.rate
+            result -= log_factorial
+            return result
         return special.xlogy(count, self.rate) - self.rate - log_factorial
 
     def pmf(self, x: ArrayLike) -> Array:

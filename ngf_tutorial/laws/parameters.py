@@ -56,7 +56,9 @@ def above(bound: float, value: Any, name: str, *, or_equal: bool = False) -> Any
     if type(value) is float and bound < value < math.inf:
         return value
     value = numbers(value, name)
-    least, most = (value, value) if isinstance(value, float) else (value.min(), value.max())
+    least = most = value
+    if not isinstance(value, float):  # On a few cells, this is far quicker than min and max.
+        least, most = value.flat[value.argmin()], value.flat[value.argmax()]
     if math.isnan(least):
         refuse_missing(name)
         least, most = np.fmin.reduce(value, axis=None), np.fmax.reduce(value, axis=None)

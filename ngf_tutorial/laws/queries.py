@@ -14,7 +14,14 @@ from .base import (
     SymmetricLaw,
 )
 from .circular import CircularLaw
+from .continuous import Cauchy, Laplace, Normal, Pearson, Uniform
+from .discrete import Poisson
 from .foreign import as_law
+
+
+def is_plain(law: object) -> bool:
+    """Tell whether a law is one of our simple ones, whose methods are known to broadcast."""
+    return type(law) in (Normal, Poisson, Cauchy, Pearson, Laplace, Uniform)
 
 
 def is_discrete(law: AnyLaw) -> bool:

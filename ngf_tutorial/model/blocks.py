@@ -5,14 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..laws import AnyLaw, Array, is_discrete, log_density
-from .calls import (
-    VARIES,
-    as_column_laws,
-    ask_without_n,
-    is_no_count,
-    log_likelihood,
-)
+from ..laws import AnyLaw, Array, is_discrete, is_plain, log_density
+from .calls import VARIES, as_column_laws, ask_without_n, is_no_count, log_likelihood
 from .definition import Model
 from .scene import Scene
 from .steady import ignores_n
@@ -42,13 +36,15 @@ def log_likelihoods(model: Model, scene: Scene, rows: Array) -> Array | None:
 
 
 def _table(model: Model, scene: Scene, rows: Array, times: Array) -> Array | None:
+    assert scene.answers is not None
     # A law or a function written for one number at a time may make something else of many, so the
-    # two ends are scored alone as well.
-    ends = {i: replace(scene, n=int(times[i])) for i in (0, -1)}
-    alone = {i: log_likelihood(model, end, rows[i].tolist()) for i, end in ends.items()}
+    # two ends are scored alone as well. Our own laws need that only once, to check their shapes.
+    ends = () if is_plain(scene.answers.get(id(model.observation))) else (0, -1)
+    alone = {
+        i: log_likelihood(model, replace(scene, n=int(times[i])), rows[i].tolist()) for i in ends
+    }
 
     stacked = (len(rows), *(1,) * len(scene.shape))
-    assert scene.answers is not None
     answer = scene.answers[id(model.observation)]
     if answer is VARIES:  # It reads inputs, which it now gets for all the steps.
         answer = ask_without_n(model.observation, replace(scene, rows=times.reshape(stacked) - 1))
@@ -57,9 +53,9 @@ def _table(model: Model, scene: Scene, rows: Array, times: Array) -> Array | Non
         _column(law, values.reshape(stacked)) for law, values in zip(laws, rows.T, strict=True)
     ]
     table = sum(terms[1:], terms[0])
-    np.broadcast_to(table, (len(rows), *scene.shape))
     if table.ndim != len(stacked) or len(table) != len(rows) or not table.max() < math.inf:
         return None
+    scene.check_shape(table.shape[1:], "The observation law")
     return table if all(_agree(table[i], term) for i, term in alone.items()) else None
 
 

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.arrays import all_true
 from ..laws import (
     AnyLaw,
     Array,
     Categorical,
     as_law,
     is_discrete,
+    is_plain,
     log_density,
     support,
     unchecked,
@@ -125,7 +127,7 @@ def _real_numbers(answer: Any, what: str, scene: Scene) -> Array:
     if values.dtype.kind not in "fiub":
         raise ModelError(f"{what} must return real numbers, but did not at step {scene.n}.")
     scene.check_shape(values.shape, what)
-    if np.ma.is_masked(answer) or not np.isfinite(values).all():
+    if np.ma.is_masked(answer) or not all_true(np.isfinite(values)):
         raise scene.not_finite(what)
     return values
 
@@ -165,6 +167,8 @@ def _check_labels(model: Model, move: Move, name: str, law: AnyLaw, scene: Scene
 
 def law_shape(law: AnyLaw, scene: Scene, what: str) -> tuple[int, ...]:
     """Return the shape of a law's parameters, once they are known to be usable."""
+    if is_plain(law) and all(type(v) is float and v < math.inf for v in law.parameters.values()):
+        return ()  # Its constructor has checked single numbers.
     try:
         probe = np.asarray(law.cdf(0.0))
     except USER_ERRORS as error:

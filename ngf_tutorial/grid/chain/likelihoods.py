@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..._support.compiled import compiled
 from ...laws import Array
 from ...model.blocks import log_likelihoods
 from ...model.calls import log_likelihood
@@ -36,10 +37,23 @@ class Scores(NamedTuple):
 def scores_of(first: int, rows: Array, logs: Array) -> Scores:
     """Scale the log-likelihoods of some rows of y, and take their exponential."""
     observed = np.asarray(~np.isnan(rows).all(axis=1))
-    axes = tuple(range(1, logs.ndim))
-    peaks = np.maximum(logs.max(axis=axes, keepdims=True), -1e308)
-    r = logs - peaks
-    return Scores(first, observed, logs, np.exp(r, out=r), peaks.ravel())
+    r, peaks = _less_peaks(logs.reshape(len(logs), -1))
+    return Scores(first, observed, logs, np.exp(r, out=r).reshape(logs.shape), peaks)
+
+
+@compiled
+def _less_peaks(logs: Array) -> tuple[Array, Array]:
+    """Return each row less its highest value, and those values."""
+    lowered, peaks = np.empty(logs.shape), np.empty(len(logs))
+    for n in range(len(logs)):
+        peak = -1e308
+        for value in logs[n]:
+            if value > peak:
+                peak = value
+        for i in range(logs.shape[1]):
+            lowered[n, i] = logs[n, i] - peak
+        peaks[n] = peak
+    return lowered, peaks
 
 
 @dataclass(slots=True)

@@ -122,7 +122,8 @@ class Matrix(AxisOperator):
     @cached_property
     def matrices(self) -> Array:
         """The weights, indexed [earlier axes, source, destination]."""
-        rows = np.moveaxis(self.rows, self.axis, -2)
+        others = [a for a in range(self.rows.ndim - 1) if a != self.axis]
+        rows = self.rows.transpose(*others, self.axis, -1)
         return rows.reshape(*self.contexts, self.cells, self.cells + 2)[..., 1:-1]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._support.arrays import all_true
 from ..._support.memory import require_memory
 from ...laws import (
     AnyLaw,
@@ -50,7 +51,7 @@ def plan_for(move: Move, action: Action, axes: list[Axis], scene: Scene) -> Plan
     noise_shape = () if law is None else law_shape(law, scene, what)
     by = 0.0 if action.by is None else action.by
     jump = (by + location(law)) / axis.dx + np.zeros((1,) * len(axes))
-    if not np.isfinite(jump).all():
+    if not all_true(np.isfinite(jump)):
         raise scene.not_finite(what)
     if isinstance(law, SymmetricLaw) and point_mass(law) is True:
         law, noise_shape = None, ()
@@ -60,12 +61,18 @@ def plan_for(move: Move, action: Action, axes: list[Axis], scene: Scene) -> Plan
             f"fraction at step {scene.n}. Round it, or give it a continuous initial law."
         )
     # to=s.x + s.v is by=s.v, but for round-off.
-    if jump.shape[number] > 1 and np.ptp(jump, axis=number).max() < ROUND_OFF:
+    if jump.shape[number] > 1 and _is_level(jump, number):
         jump = jump.mean(axis=number, keepdims=True)
     aim = jump
     if axis.moving and law is not None and not isinstance(law, SymmetricLaw):
         aim = jump + _median(law) / axis.dx
-    return Plan(number, jump, aim, law, np.broadcast_shapes(jump.shape, noise_shape))
+    shape = np.broadcast_shapes(jump.shape, noise_shape) if noise_shape else jump.shape
+    return Plan(number, jump, aim, law, shape)
+
+
+def _is_level(jump: Array, axis: int) -> bool:
+    first_step = jump.flat[math.prod(jump.shape[axis + 1 :])] - jump.flat[0]  # a quick no
+    return bool(abs(first_step) < ROUND_OFF and np.ptp(jump, axis=axis).max() < ROUND_OFF)
 
 
 def _median(law: AnyLaw) -> Array | float:
@@ -127,9 +134,9 @@ def _rows(move: Move, plan: Plan, shift: int, axes: list[Axis], rule: str) -> Ar
         return np.pad(plan.law.probabilities, [(0, 0)] * len(axes) + [(1, 1)])
     rule = "whole" if axis.discrete else rule
     along = tuple(k if a == plan.number else 1 for a in range(len(axes)))
-    sources = math.prod(np.broadcast_shapes(plan.shape, along))
+    sources = math.prod(map(max, plan.shape, along))
     _reserve(move, plan, sources, reach=(2 * FOLDS + 1) * k if move.within else k)
-    destination = np.arange(k).reshape(along) + plan.jump - shift
+    destination = np.arange(-shift, k - shift, dtype=float).reshape(along) + plan.jump
     if move.within:
         return reflected_rows(plan.law, destination, axis, rule, move.within)
     if move.law is not None:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._support.compiled import compiled
 from ...laws import AnyLaw, Array, Mixture, Normal, SymmetricLaw, log_density, point_mass
 from ...model import reflect
 from ..axes import Axis
@@ -32,14 +33,12 @@ def landing_rows(law: AnyLaw, destination: Array, count: int, dx: float, rule: s
     The destination is in cells, includes the law's :func:`location`, and has as many dimensions as
     the law's array parameters.
     """
-    destination = np.clip(destination, -1e15, 1e15)
-    whole = np.rint(destination)
-    destination = np.where(np.abs(destination - whole) < 1e-9, whole, destination)  # round-off
-    if law is None or point_mass(law) is True or (isinstance(law, Normal) and rule == "point"):
-        variance = law.variance if isinstance(law, Normal) else 0.0
-        destination, variance = np.broadcast_arrays(destination, variance)
-        rows = bell_rows(destination.flatten(), variance.flatten() / dx**2, count)
-        return rows.reshape(*destination.shape, count + 2)
+    destination = _without_round_off(destination.flatten()).reshape(destination.shape)
+    if law is None or (isinstance(law, Normal) and rule == "point") or point_mass(law) is True:
+        variance = (law.variance if isinstance(law, Normal) else 0.0) / dx**2
+        zeros = np.zeros(np.broadcast(destination, variance).shape)
+        rows = bell_rows(np.ravel(destination + zeros), np.ravel(variance + zeros), count)
+        return rows.reshape(*zeros.shape, count + 2)
     if isinstance(law, Mixture):
         return _mixed(
             law, lambda part, at: landing_rows(part, at, count, dx, rule), destination, dx
@@ -49,6 +48,17 @@ def landing_rows(law: AnyLaw, destination: Array, count: int, dx: float, rule: s
     edges = _leading(np.arange(count + 1) - 0.5, destination.ndim) - destination
     masses = _whole_masses(law, edges) if rule == "whole" else cell_masses(law, edges * dx)
     return _without_tiny(np.moveaxis(masses, 0, -1))
+
+
+@compiled
+def _without_round_off(destinations: Array) -> Array:
+    """Make a destination whole if it nearly is, and keep it within the range of an integer."""
+    result = np.empty(len(destinations))
+    for j, destination in enumerate(destinations):
+        whole = np.rint(min(max(destination, -1e15), 1e15))
+        is_whole = abs(destination - whole) < 1e-9 or abs(destination) > 1e15
+        result[j] = whole if is_whole else destination
+    return result
 
 
 def rows_of_law(law: AnyLaw, destination: Array, count: int, dx: float, rule: str) -> Array:

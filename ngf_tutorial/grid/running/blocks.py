@@ -124,7 +124,8 @@ def _compiled_steps(chain: Chain, block: Block, tables: Tables, last: Step) -> S
     i = last.n + 1 - block.first
     scores = chain.likelihoods.block(last.n + 1, block.first + len(block))
     steps = len(scores.r)
-    r = np.ascontiguousarray(np.broadcast_to(scores.r, (steps, *chain.shape))).reshape(steps, -1)
+    is_whole = scores.r.shape[1:] == chain.shape
+    r = (scores.r if is_whole else scores.r + np.zeros(chain.shape)).reshape(steps, -1)
     p = block.masses["predicted"][i:].reshape(steps, -1)
     f = block.masses["filtered"][i:].reshape(steps, -1)
     before, C = last.filtered.ravel(), np.empty(steps)

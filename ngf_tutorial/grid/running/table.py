@@ -55,11 +55,11 @@ def tables_after(chain: Chain, step: Step) -> Tables | None:
         kernel, band, _ = only.forward
         return Tables(Table(kernel, band, chain.floor), only.exits)
     if isinstance(only, Matrix) and chain.cells <= LONGEST_AXIS:
-        return Tables(_of_matrix(only.matrices, chain.floor), only.exits)
+        return Tables(_of_matrix(only.matrices.T, chain.floor), only.exits)
     # Combining the moves costs a step for each cell.
     if chain.cells <= min(MOST_CELLS_COMBINED, len(chain.data) / 2):
         matrix, exits = _combined(operators, chain)
-        return Tables(_of_matrix(matrix, chain.floor), exits)
+        return Tables(_of_matrix(matrix.T, chain.floor), exits)
     return None
 
 
