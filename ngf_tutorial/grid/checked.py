@@ -38,21 +38,23 @@ class CheckedRun:
         if grid is None and keeps_predictions:  # A bare likelihood must be given its grid.
             grid, _, self.error_of_choice = choose_grid(model, data)
         self.chain = Chain(model, data, grid, keeps_predictions=keeps_predictions)  # type: ignore[arg-type]
-        self.watch, self.terms = Watch(self.chain), Terms(self.chain)
         is_small = self.chain.cells <= LARGEST_CHECKED
-        self.measures = is_small if check is None else check
+        measures = is_small if check is None else check
+        self.watch = Watch(self.chain)
+        self.terms = Terms(self.chain) if measures else None  # They grow with N.
+        self.observers: list[Observer] = [self.watch, self.terms] if self.terms else [self.watch]
 
     def error_after(self, *observers: Observer, backward: Sequence[Observer] = ()) -> float:
         """Show the run to some observers. Return its log-likelihood's error, or NaN."""
         try:
-            loglik = run(self.chain, *observers, self.watch, self.terms, backward=backward)
+            loglik = run(self.chain, *observers, *self.observers, backward=backward)
         except ImpossibleData as error:
             raise ImpossibleData(" ".join([str(error), *self.watch.findings.values()])) from None
         return self._conclude(loglik)
 
     def loglik(self) -> float:
         """Return the log-likelihood, which is −inf for impossible data."""
-        loglik = quiet_loglik(self.chain, self.watch, self.terms)
+        loglik = quiet_loglik(self.chain, *self.observers)
         self._conclude(loglik)
         return loglik
 
@@ -60,7 +62,7 @@ class CheckedRun:
         chain, found = self.chain, Measurement(math.nan)
         if self.error_of_choice is not None:
             found = add_underflow(chain.model, chain.data, chain.grid, loglik, self.error_of_choice)
-        elif self.measures:
+        elif self.terms:
             found = measure(chain.model, chain.data, chain.grid, loglik, terms=self.terms.values)
         signs = self.watch.findings
         if not math.isnan(found.error):
