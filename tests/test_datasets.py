@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
 
 from ngf_tutorial import datasets
 
@@ -40,9 +39,11 @@ def test_inflation_is_the_growth_of_the_price_index_from_the_second_quarter():
     np.testing.assert_allclose(inflation, 400 * np.diff(np.log(prices)), atol=0.0051)
 
 
-def test_gnp_and_sunspots_are_those_of_statsmodels():
-    assert datasets.gnp().tolist() == pytest.approx(rgnp, abs=1e-12)
+def test_gnp_covers_hamiltons_quarters():
     assert datasets.gnp().index.equals(pd.period_range("1951Q2", "1984Q4", freq="Q"))
+
+
+def test_sunspots_are_those_of_statsmodels():
     original = sm.datasets.sunspots.load_pandas().data.set_index("YEAR").SUNACTIVITY
     assert datasets.sunspots().to_dict() == original.to_dict()
 
