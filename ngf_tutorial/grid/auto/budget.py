@@ -12,6 +12,7 @@ from ...model.scene import Scene
 from ...observations import Observations
 from ..axes import Grid
 from ..chain import Chain
+from ..chain.weights import FOLDS
 from ..running import Observer, quiet_loglik
 from .layout import cells_of
 
@@ -70,7 +71,7 @@ def _operations(chain: Chain) -> float:
         is_compiled &= holds
         reaches = [_reach(chain, action) for action in todo]
         for action, reach in zip(todo, reaches, strict=True):
-            weights = _weights(chain, action, scene) * (17 if move.within else 1)
+            weights = _weights(action, scene) * (2 * FOLDS + 1 if move.within else 1)
             if weights > MOST_NUMBERS:
                 return math.inf
             is_bell = action.noise is None or isinstance(action.noise, Normal)
@@ -94,7 +95,7 @@ def _reach(chain: Chain, action: Action) -> float:
     return axis.cells
 
 
-def _weights(chain: Chain, action: Action, scene: Scene) -> int:
+def _weights(action: Action, scene: Scene) -> int:
     """Return the size of an action's table: a row for each state that it tells apart."""
     here = scene.coordinates[action.name]
     jump = action.by if action.to is None else action.to - here

@@ -44,16 +44,13 @@ class Measurement:
         Whether a state was lost to underflow, which no grid cures.
     faults : tuple of (str, str)
         Each axis at fault, with "narrow" or "coarse".
-    better : Grid or None
-        A grid that passes the same test, if this one fails and such a grid was found.
     message : str
-        All this in words, if the error is too large.
+        All this in words, with a grid to try, if the error is too large.
     """
 
     error: float
     underflows: bool = False
     faults: tuple[Fault, ...] = ()
-    better: Grid | None = None
     message: str = ""
 
 
@@ -186,9 +183,8 @@ def _diagnose(runs: Runs, grid: Grid, error: float) -> Measurement:
     if error <= runs.tol:
         return Measurement(error)
     underflows = lost > runs.tol / 2
-    works = best if is_settled and best != grid and not underflows else None
     message = _in_words(error, faults, best, is_settled=is_settled, underflows=underflows)
-    return Measurement(error, underflows, tuple(faults), works, message)
+    return Measurement(error, underflows, tuple(faults), message)
 
 
 def _improved(runs: Runs, grid: Grid) -> tuple[Grid, list[Fault]]:
