@@ -1,5 +1,7 @@
 """Maximum likelihood through the engines, against values computed independently of them."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -117,3 +119,43 @@ def test_a_narrow_grid_is_heard_once():
     with pytest.warns(ngf.GridWarning, match="At the estimate") as heard:
         ngf.fit(lambda tau2: ngf.grid_loglik(trend(tau2), Y, grid), {"tau2": 0.01})
     assert len(heard) == 1
+
+
+GNP = ngf.datasets.gnp()
+HISTORIES = np.array(list(product([0, 1], repeat=5)))  # the regime now, and in the last 4 quarters
+
+
+def hamilton(mu, stay, phi, sigma):
+    rows = np.array([[stay[0], 1 - stay[0]], [1 - stay[1], stay[1]]])
+    old, new = HISTORIES[:, None], HISTORIES[None, :]
+    follows = (old[..., :4] == new[..., 1:]).all(axis=-1)
+    transition = follows * rows[old[..., 0], new[..., 0]]
+    stationary = np.linalg.matrix_power(transition, 1000)[0]
+
+    def observation(s, n):
+        means = mu[HISTORIES.T[:, s.history]]
+        echo = sum(phi[i] * (s.past[i] - means[i + 1]) for i in range(4))
+        return Normal(mean=means[0] + echo, var=sigma**2)
+
+    initial = {"history": ngf.Categorical(probabilities=stationary)}
+    moves = [ngf.Move("history", transition=transition)]
+    return ngf.Model(initial, moves, observation, past=GNP.iloc[3::-1])
+
+
+def test_hamiltons_business_cycle_has_the_published_maximum_and_matches_statsmodels():
+    start = {"mu": [-1, 1], "stay": [0.8, 0.8], "phi": np.zeros(4), "sigma": 1}
+    bounds = {"mu": (None, None), "stay": (0, 1), "phi": (None, None)}
+    best = ngf.grid_fit(hamilton, GNP.iloc[4:], start, bounds=bounds)
+    assert best.loglik == pytest.approx(-181.26339, abs=1e-5)  # from EViews
+
+    theirs = sm.tsa.MarkovAutoregression(GNP.to_numpy(), k_regimes=2, order=4, switching_ar=False)
+    mu, stay, phi, sigma = best.params.values()
+    exact = theirs.smooth(np.r_[stay[0], 1 - stay[1], mu, sigma**2, phi], cov_type="approx")
+    assert best.loglik == pytest.approx(exact.llf, abs=1e-8)
+    assert np.abs(theirs.score(exact.params)).max() < 0.01
+    errors = np.r_[best.se["stay"], best.se["mu"], 2 * sigma * best.se["sigma"], best.se["phi"]]
+    assert errors == pytest.approx(exact.bse, rel=0.01)
+
+    smoothed = ngf.grid_smoother(best.model, GNP.iloc[4:], best.grid).smoothed["history"]
+    recession = smoothed.density @ (HISTORIES[:, 0] == 0)
+    assert recession == pytest.approx(exact.smoothed_marginal_probabilities[:, 0], abs=1e-8)
