@@ -22,6 +22,7 @@ parts:
       - file: book/08_making_it_fast
       - file: book/09_case_studies
       - file: book/10_your_own_model
+      - file: book/11_classic_models
       - file: book/12_rivals
       - file: book/13_from_tsss
       - file: book/14_closing
