@@ -5,11 +5,21 @@ It is a blend, p(y_n | Y_{1:n−1}) = Σ_i p_i r(y_n | x_i), over the predicted 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from ..laws import Angle, AnyLaw, Array, Normal, is_circular, quantile_of, support, wrap
+from ..laws import (
+    Angle,
+    AnyLaw,
+    Array,
+    Normal,
+    is_circular,
+    is_discrete,
+    quantile_of,
+    support,
+    wrap,
+)
 from ..results import Marginal
 from .marginals import sum_to
 
@@ -71,7 +81,7 @@ class Blend:
     @cached_property
     def lost_below(self) -> float:
         """The part of the mass off the grid that would give an observation under the median."""
-        return float(np.sum(self.lost * self.law.cdf(quantile_of(self.cdf, 0.5))))
+        return float(np.sum(self.lost * self.law.cdf(self._invert(0.5))))
 
     def quantile(self, p: float) -> float:
         """Return a quantile, or the end of the law's range if it depends on states off the grid."""
@@ -80,7 +90,13 @@ class Blend:
             return float(np.min(least))
         if 1 - p < self.lost.sum() - self.lost_below:
             return float(np.max(most))
-        return quantile_of(self.cdf, p)
+        return self._invert(p)
+
+    def _invert(self, p: float) -> float:
+        if not is_discrete(self.law):
+            return quantile_of(self.cdf, p)
+        at_whole = cache(self.cdf)  # Most of the halvings fall between the same two counts.
+        return quantile_of(lambda y: at_whole(float(np.floor(y))), p)
 
 
 @dataclass(repr=False, eq=False)
