@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ngf_tutorial import FitWarning
+
 CHAPTER = Path(__file__).parents[1] / "book/10_your_own_model.ipynb"
 DAYS = 120  # from 1 February, so the clocks change half-way through
 LOCAL = pd.date_range("2024-02-01 08:00", periods=DAYS, freq="D", tz="Europe/Berlin")
@@ -70,3 +72,10 @@ def test_a_repeated_date_is_refused_by_name(tmp_path):
     days = pd.date_range("2024-01-01", periods=DAYS - 1)
     with pytest.raises(ValueError, match="2024-01-06"):
         run_template(tmp_path, days.insert(5, days[5]), depths())
+
+
+def test_readings_without_noise_end_at_the_floor_with_a_warning(tmp_path):
+    curve = np.sin(np.arange(DAYS) / 10)
+    with pytest.warns(FitWarning, match="sigma2 ran to its bound"):
+        fit = run_template(tmp_path, LOCAL, curve)["fit"]
+    assert fit.params["tau2"] == pytest.approx(np.mean(np.diff(curve) ** 2), rel=0.25)
