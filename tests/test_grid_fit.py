@@ -83,6 +83,34 @@ def test_a_variance_that_heads_for_zero_is_reported(y, name):
     assert best.loglik == approx(exact.loglik, abs=0.01)
 
 
+def test_censored_readings_against_a_dense_recursion():
+    def gauge(tau, sigma):
+        return Model(
+            {"x": Normal(var=1)},
+            [Move("x", to=lambda s, n: 0.8 * s.x, noise=Normal(var=tau**2))],
+            lambda s, n: ngf.Censored(Normal(mean=s.x, var=sigma**2), low=0, high=2),
+        )
+
+    def dense_loglik(tau, sigma):
+        x, dx = np.linspace(-9, 9, 181, retstep=True)
+        T, law = stats.norm.pdf(x, 0.8 * x[:, None], tau) * dx, stats.norm(x, sigma)
+        likelihoods = law.pdf(y[:, None])
+        likelihoods[y == 0], likelihoods[y == 2] = law.cdf(0), law.sf(2)
+        f, total = stats.norm.pdf(x) * dx, 0.0
+        for r in likelihoods:
+            f = f @ T * r
+            total += np.log(f.sum())
+            f /= f.sum()
+        return total
+
+    y = ngf.simulate(gauge(0.7, 0.7), 200, seed=1).y.to_numpy()
+    assert (y == 0).any() and (y == 2).any()
+    exact = optimize.minimize(lambda p: -dense_loglik(*p), [0.7, 0.7], bounds=[(0.2, 2)] * 2)
+    best = ngf.grid_fit(gauge, y, {"tau": 1, "sigma": 1})
+    assert best.loglik == approx(-exact.fun, abs=1e-3)
+    assert list(best.params.values()) == approx(exact.x, abs=2e-3)
+
+
 def flat(q, r):
     return ngf.examples.trend(q, r, initial=Normal(mean=7, var=4))
 
