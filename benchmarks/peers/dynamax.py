@@ -28,7 +28,7 @@ def run(name: str, smooth: bool = False, ready: bool = False) -> Work:
 
     def sums(*tables: jax.Array) -> jax.Array:
         if smooth:
-            return hmm_smoother(*tables, compute_trans_probs=False).smoothed_probs @ x
+            return hmm_smoother(*tables).smoothed_probs @ x  # jit drops the results that we ignore
         return hmm_filter(*tables).marginal_loglik
 
     if ready:
