@@ -167,5 +167,8 @@ def normaliser_of_lines(r: Array, row_of_line: Array, p: Array) -> float:
 @compiled
 def weigh_lines(r: Array, row_of_line: Array, p: Array, C: float, out: Array) -> None:
     """Compute f for a density of many lines."""
+    copy = np.empty(p.shape[1])  # out may be p, and a loop over arrays that overlap is slow
     for line in range(len(p)):
-        weigh(r[row_of_line[line]], p[line], C, out[line])
+        for i in range(len(copy)):
+            copy[i] = p[line, i]
+        weigh(r[row_of_line[line]], copy, C, out[line])

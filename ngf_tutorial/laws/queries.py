@@ -26,6 +26,8 @@ def is_plain(law: object) -> bool:
 
 def is_discrete(law: AnyLaw) -> bool:
     """Tell whether a law takes whole values only."""
+    if is_plain(law):
+        return type(law) is Poisson
     if isinstance(law, CompoundLaw):
         return law.discrete
     if hasattr(law, "ccdf"):  # all of SciPy's newer objects have a logpmf

@@ -181,6 +181,8 @@ def law_shape(law: AnyLaw, scene: Scene, what: str) -> tuple[int, ...]:
 
 def as_column_laws(answer: Any, columns: int | None, n: int) -> list[AnyLaw]:
     """Return what an observation function gave, as a law for each column of y."""
+    if is_plain(answer) and columns == 1:
+        return [answer]
     laws = answer if isinstance(answer, (list, tuple)) else (answer,)
     checked = [as_law(law, "What the observation function returns") for law in laws]
     if columns is not None and len(laws) != columns:

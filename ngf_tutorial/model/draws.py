@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from .._support.arrays import all_true
 from .._support.compiled import compiled
 from ..laws import AnyLaw, Array, Normal
 from .calls import USER_ERRORS, Action, actions, failure, law_shape
@@ -66,7 +67,7 @@ def _with_noise(
     except USER_ERRORS as error:
         law_shape(law, scene, f"The noise of {move}")
         raise failure(f"The noise of {move}", scene, error) from error
-    if moved.shape != values.shape or not np.isfinite(moved).all():
+    if moved.shape != values.shape or not all_true(np.isfinite(moved)):
         law_shape(law, scene, f"The noise of {move}")
         raise scene.not_finite(str(move))
     return moved

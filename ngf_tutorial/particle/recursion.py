@@ -37,7 +37,7 @@ def predict(cloud: Cloud, model: Model, n: int, rng: np.random.Generator) -> Non
 def update(cloud: Cloud, log_r: Array) -> float:
     """w_j ← w_j r_j, where r_j = r(y_n | x_j). Return log C_n, with C_n = Σ w_j r_j / Σ w_j."""
     cloud.log_w += log_r
-    log_scale = float(cloud.log_w.max())
+    log_scale = float(cloud.log_w[cloud.log_w.argmax()])
     if log_scale == -math.inf:  # no particle could have produced y_n
         return log_scale
     cloud.log_w -= log_scale

@@ -13,7 +13,7 @@ from ..._support.compiled import compiled
 from ...laws import AnyLaw, Array, Normal
 from ..loops import TINY
 from .operators import Convolution, Operator, row_of_line
-from .weights import location
+from .weights import location, without_round_off
 
 # The chance that noise stays within its cell, for Gaussians of variance 1 and ½ cells².
 WIDE, NARROW = 0.383, 0.52
@@ -41,8 +41,8 @@ def shift_line(f: Array, jump: float, logs: Array, out: Array) -> float:
     t = 1 - (jump - whole)  # how far i − jump lies from cell j towards cell j + 1
     w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
     w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
-    for j in range(k):
-        logs[j] = math.log(f[j]) if f[j] > TINY else -math.inf
+    for j in range(k):  # A jump of whole cells needs no logarithms.
+        logs[j] = math.log(f[j]) if f[j] > TINY and t < 1 else -math.inf
     total = 0.0
     for i in range(k):
         j = i - whole - 1
@@ -85,8 +85,8 @@ class Shift(Operator):
     def shifted(self, mass: Array, *, back: bool = False) -> Array:
         """Return a density after the jump; or a smoother's ratio, which has no total, before it."""
         lines = np.ascontiguousarray(np.moveaxis(mass, self.axis, -1))
-        jump = np.clip(np.moveaxis(self.jump, self.axis, -1)[..., 0], -1e15, 1e15)
-        jumps = jump.ravel()[row_of_line(jump.shape, lines.shape[:-1])]
+        jump = np.moveaxis(self.jump, self.axis, -1)[..., 0]
+        jumps = without_round_off(jump.flatten())[row_of_line(jump.shape, lines.shape[:-1])]
         out, table = np.empty(lines.shape), (len(jumps), -1)
         shift_lines(lines.reshape(table), -jumps if back else jumps, not back, out.reshape(table))
         return np.ascontiguousarray(np.moveaxis(out, -1, self.axis))

@@ -33,7 +33,7 @@ def landing_rows(law: AnyLaw, destination: Array, count: int, dx: float, rule: s
     The destination is in cells, includes the law's :func:`location`, and has as many dimensions as
     the law's array parameters.
     """
-    destination = _without_round_off(destination.flatten()).reshape(destination.shape)
+    destination = without_round_off(destination.flatten()).reshape(destination.shape)
     if law is None or (isinstance(law, Normal) and rule == "point") or point_mass(law) is True:
         variance = (law.variance if isinstance(law, Normal) else 0.0) / dx**2
         zeros = np.zeros(np.broadcast(destination, variance).shape)
@@ -51,7 +51,7 @@ def landing_rows(law: AnyLaw, destination: Array, count: int, dx: float, rule: s
 
 
 @compiled
-def _without_round_off(destinations: Array) -> Array:
+def without_round_off(destinations: Array) -> Array:
     """Make a destination whole if it nearly is, and keep it within the range of an integer."""
     result = np.empty(len(destinations))
     for j, destination in enumerate(destinations):
