@@ -1,6 +1,6 @@
 """A Sphinx extension that runs the notebooks side by side, and again when the package changes.
 
-Jupyter Book alone runs them one at a time, and its cache looks only at a notebook's code. This
+Jupyter Book alone runs them one at a time, and its cache looks only at the notebook. This
 fills the same cache first, so that Jupyter Book finds every notebook already run.
 """
 
@@ -63,10 +63,11 @@ def code_cells(notebook):
 
 
 def stamp_of(notebook, env):
-    """Return what decides a notebook's outputs, besides its code."""
+    """Return a hash of everything that decides a notebook's outputs."""
     tags = [set(cell.metadata.get("tags", [])) for cell in code_cells(notebook)]
     obeyed = [sorted(given & {"skip-execution", "raises-exception"}) for given in tags]
-    return f"{env.package_fingerprint} {obeyed}"
+    code = [cell.source for cell in code_cells(notebook)]
+    return hashlib.sha256(f"{env.package_fingerprint} {obeyed} {code}".encode()).hexdigest()
 
 
 def store(cache, notebook, path, data):
@@ -77,13 +78,11 @@ def store(cache, notebook, path, data):
 
 def reuse_outputs(cache, notebook, path, stamp):
     """Tell whether the cache has the notebook's outputs, and give them its present captions."""
-    try:
-        record = cache.match_cache_notebook(notebook)
-    except KeyError:
+    # The cache's own key includes each cell's tags, caption and alt text, which change no output.
+    records = [each for each in cache.list_cache_records() if each.data.get("stamp") == stamp]
+    if not records:
         return False
-    if record.data.get("stamp") != stamp:
-        return False
-    # The cache hands back a cell's tags, caption and alt text with its outputs.
+    record = records[-1]
     cached = cache.get_cache_bundle(record.pk).nb
     for old, new in zip(cached.cells, code_cells(notebook), strict=True):
         old.metadata = new.metadata
