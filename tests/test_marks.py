@@ -11,7 +11,7 @@ from classroom import put, table
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngf_tutorial.course import marks
+from ngf_tutorial.course import marks, roster
 from ngf_tutorial.course.__main__ import main
 
 DATA = Path(__file__).parent / "data"
@@ -162,6 +162,13 @@ def test_a_canvas_gradebook_is_filled_by_id_and_scaled(tmp_path, capsys):
     report = capsys.readouterr().out
     for remark in ["9.25 replaces 1.00", "kept 'EX'", "not fully", "stranger: not", "E, Student"]:
         assert remark in report
+
+
+@pytest.mark.parametrize("typed", ["Student\xa0A", "student  a", "\uff33tudent A"])
+def test_a_name_in_the_roster_is_known_however_it_was_typed(tmp_path, typed):
+    put(tmp_path / "students.csv", f"student,known_to,known_as\nx,moodle,{typed}")
+    sender = roster.Sender("moodle", "Student A", "Student A")
+    assert roster.identify(tmp_path, {sender}) == {sender: "x"}
 
 
 def test_a_gradebooks_columns_may_be_in_any_order(tmp_path):

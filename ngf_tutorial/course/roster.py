@@ -28,7 +28,8 @@ class Sender:
     @property
     def key(self) -> tuple[str, str]:
         """What students.csv is searched by."""
-        return self.known_to, unicodedata.normalize("NFC", self.known_as).casefold()
+        words = unicodedata.normalize("NFKC", self.known_as).casefold().split()
+        return self.known_to, " ".join(words)
 
 
 def student_folders(course: Path) -> list[Path]:
