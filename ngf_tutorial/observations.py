@@ -38,6 +38,11 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
+    def last_observed(self) -> int:
+        """Return the latest time at which anything was observed, or 0 if there is none."""
+        seen = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        return int(seen[-1]) + 1 if len(seen) else 0
+
     def when(self, n: int) -> str:
         """Name time n for a message: "step 29 (1899)"."""
         label = str(self.index[n - 1] if n <= len(self) else n).removesuffix(" 00:00:00")

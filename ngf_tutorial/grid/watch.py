@@ -49,8 +49,7 @@ class Watch:
         self._visible: set[Sign] = set()  # those that spoil a marginal
         self._cut_at: list[set[int]] = [set() for _ in chain.axes]  # the latest such times
         self._first_loss = np.zeros(len(chain.axes))  # of the steps after the last observation
-        seen = np.flatnonzero(~np.isnan(chain.data.values).all(axis=1))
-        self._last_observed = int(seen[-1]) + 1 if len(seen) else 0
+        self._last_observed = chain.data.last_observed()
         for axis, lost in zip(chain.axes, chain.lost_at_start.sum(axis=1), strict=True):
             if lost > INITIAL_LOSS:
                 self.findings["initial", axis.name] = (

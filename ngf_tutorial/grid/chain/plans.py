@@ -24,9 +24,7 @@ from ..axes import Axis
 from .joint import Joint
 from .operators import Convolution, Matrix, Operator, Shape
 from .shift import Shift, sharp_share
-from .weights import FOLDS, landing_rows, location, reflected_rows, rows_of_law
-
-ROUND_OFF = 1e-9  # in cells
+from .weights import FOLDS, ROUND_OFF, landing_rows, location, reflected_rows, rows_of_law
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from ..axes import Axis
 from ..loops import TINY
 from .bell import bell_rows
 
+ROUND_OFF = 1e-9  # in cells
 SLICES = 9  # Slices of a cell, to find where in it the mass lies. Odd, so a spike is in the middle.
 FOLDS = 8  # The number of grid widths on each side from which reflected mass is traced exactly.
 
@@ -56,7 +57,7 @@ def without_round_off(destinations: Array) -> Array:
     result = np.empty(len(destinations))
     for j, destination in enumerate(destinations):
         whole = np.rint(min(max(destination, -1e15), 1e15))
-        is_whole = abs(destination - whole) < 1e-9 or abs(destination) > 1e15
+        is_whole = abs(destination - whole) < ROUND_OFF or abs(destination) > 1e15
         result[j] = whole if is_whole else destination
     return result
 

@@ -15,8 +15,7 @@ class Smoother:
 
     def __init__(self, chain: Chain) -> None:
         # From the last observation on there is nothing more to learn, so s_n = f_n.
-        seen = np.flatnonzero(~np.isnan(chain.data.values).all(axis=1))
-        self.last_observed = int(seen[-1]) + 1 if len(seen) else 0
+        self.last_observed = chain.data.last_observed()
         self._later: tuple[Step, Array] | None = None
 
     def __call__(self, block: Block) -> None:
