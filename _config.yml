@@ -81,7 +81,8 @@ sphinx:
       papersize: a4paper
       pointsize: 11pt
       extraclassoptions: openany
-      figure_align: H  # the prose says "below" and "above"
+      figure_align: "!htb"  # a figure that does not fit goes to the top of the next page
+      sphinxsetup: "vmargin={2.4cm,2.3cm}"
       fncychap: ""
       printindex: \def\spxentry{}\footnotesize\raggedright\printindex
       preamble: \usepackage{printed}

@@ -142,7 +142,9 @@ def solutions_at_the_back(book):
         page += latex(rf"\solutionheading{{{words}}}{{{label}}}")
         page += [part for section in sections for part in section.children]
         chapter += page
-        solution.previous_sibling()[-1].append(latex(rf"\solutionpage{{{label}}}"))
+        body = solution.previous_sibling()[-1]
+        end = body[-1] if isinstance(body[-1], nodes.paragraph) else body
+        end.append(latex(rf"\solutionpage{{{label}}}"))
         solution.parent.remove(solution)
     return [chapter] if len(chapter) > 1 else []
 
@@ -183,7 +185,11 @@ def give_page_numbers(book):
 
 
 def close_gaps(book):
-    """Drop the blank line in an empty cell, and the section's spacing from a minor heading."""
+    """Drop needless blank lines in tables and code, and the spacing from a minor heading."""
+    for code in book.findall(nodes.literal_block):
+        if code.rawsource == code.astext():  # or it would lose its highlighting
+            code.rawsource = code.rawsource.replace("\n\n\n", "\n\n")
+            code[:] = [nodes.Text(code.rawsource)]
     for entry in book.findall(nodes.entry):
         entry[:] = [part for part in entry if part.children]
     for rubric in list(book.findall(nodes.rubric)):
