@@ -47,6 +47,7 @@ sphinx:
     printed_book: book/_ext
   config:
     language: en_GB
+    today_fmt: "%B %Y"
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [book.js]
@@ -84,7 +85,7 @@ sphinx:
       figure_align: "!htb"  # a figure that does not fit goes to the top of the next page
       sphinxsetup: "vmargin={2.4cm,2.3cm}"
       fncychap: ""
-      printindex: \def\spxentry{}\footnotesize\raggedright\printindex
+      printindex: \printindex
       preamble: \usepackage{printed}
       # FreeSerif has the Greek letters, superscripts and ℓ that the prose holds as plain text.
       fontpkg: |
@@ -93,4 +94,4 @@ sphinx:
         \setsansfont{FreeSans}[Extension=.otf, UprightFont=*, ItalicFont=*Oblique,
           BoldFont=*Bold, BoldItalicFont=*BoldOblique]
         \setmonofont{DejaVuSansMono}[Extension=.ttf, UprightFont=*, ItalicFont=*-Oblique,
-          BoldFont=*-Bold, BoldItalicFont=*-BoldOblique, Scale=0.82]
+          BoldFont=*-Bold, BoldItalicFont=*-BoldOblique, Scale=0.82, HyphenChar=None]

@@ -5,11 +5,14 @@ bibliography are reported, so that no source goes unlisted.
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from itertools import groupby
 
 from docutils import nodes
+from pybtex.plugin import register_plugin
 from pybtex.richtext import Text
+from pybtex.style.formatting import plain
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util import logging
 from sphinx.util.nodes import make_refnode
@@ -32,6 +35,20 @@ def ways_to_name(entry):
     leading = ", ".join(others)
     in_full = [f"{leading} and {last}", f"{leading}, and {last}"]
     return [*in_full, f"{others[0]} et al.", f"{others[0]} and others"]
+
+
+class BySurname(plain.Style):
+    """The plain style, arranged for a reader who looks a work up by its authors and year."""
+
+    def __init__(self, **options):
+        super().__init__(**options | {"name_style": "lastfirst", "abbreviate_names": True})
+        self.sort = lambda entries: sorted(entries, key=self.place)
+
+    @staticmethod
+    def place(entry):
+        """Return a key that sorts Särkkä before Snyder, which the plain style does not."""
+        names = unicodedata.normalize("NFKD", ways_to_name(entry)[0]).encode("ascii", "ignore")
+        return names.lower().removeprefix(b"the "), entry.fields.get("year", "undated")
 
 
 def prose_in(document):
@@ -98,5 +115,6 @@ class LinkCitations(SphinxPostTransform):
 
 def setup(app):
     """Connect to Sphinx."""
+    register_plugin("pybtex.style.formatting", "plain", BySurname, force=True)
     app.add_post_transform(LinkCitations)
     return {"parallel_read_safe": True}

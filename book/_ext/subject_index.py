@@ -13,6 +13,7 @@ from sphinx.transforms import SphinxTransform
 from sphinx.util.nodes import make_refnode
 
 MOST_WORDS = 6  # A longer phrase in bold, or one that ends in punctuation, is a rule or a question.
+INITIALS = re.compile(r"^\s\(([A-Z]{2,})\)")  # as in "**effective sample size** (ESS)"
 
 
 def section_of(node):
@@ -23,7 +24,7 @@ def section_of(node):
 
 
 class MarkTerms(SphinxTransform):
-    """Put an index entry before each term."""
+    """Put an index entry before each term, and another for its initials if they follow."""
 
     default_priority = 500
 
@@ -41,8 +42,11 @@ class MarkTerms(SphinxTransform):
                 continue
             if term[1:2].islower() and re.match(r"\w*", term)[0].lower() in words:
                 term = term[0].lower() + term[1:]  # it began a sentence
-            entry = ("single", term, section_of(bold)["ids"][0], "", None)
-            bold.parent.insert(bold.parent.index(bold), addnodes.index(entries=[entry]))
+            after = bold.next_node(descend=False, siblings=True)
+            initials = INITIALS.findall(after) if isinstance(after, nodes.Text) else []
+            anchor = section_of(bold)["ids"][0]
+            entries = [("single", name, anchor, "", None) for name in [term, *initials]]
+            bold.parent.insert(bold.parent.index(bold), addnodes.index(entries=entries))
 
 
 def list_terms(app, doctree, docname):

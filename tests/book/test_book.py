@@ -64,6 +64,13 @@ def test_every_figure_has_a_caption_and_a_name(path):
         assert figure.get("name", "").startswith("fig-"), f"Figure {number} has no name."
 
 
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_the_prose_refers_to_every_figure_because_in_print_it_may_float(path):
+    cells = nbformat.read(path, as_version=4).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert [each["name"] for each in figures_in(path) if f"(#{each['name']})" not in prose] == []
+
+
 def test_without_tex_the_pdf_says_what_to_install(tmp_path):
     check = subprocess.run(
         [BOOK / "_print/check-tex"], env={"PATH": str(tmp_path)}, capture_output=True, text=True
@@ -130,10 +137,13 @@ PROSE = """
 Kalman (1960) found [the sum](#eq-small-sum), and [the figure](#fig-small-line) draws it.
 
 $$
-1 + 1
+\\begin{aligned}
+&1 + 1 \\\\
+&\\quad = 2
+\\end{aligned}
 $$ (eq-small-sum)
 
-A **running total** comes from [the algorithm](#alg-small-add). **Is that all?**
+A **running total** (RT) comes from [the algorithm](#alg-small-add). **Is that all?**
 
 :::{prf:algorithm} Adding
 :label: alg-small-add
@@ -186,7 +196,7 @@ class TestOneChapter:
     def test_an_algorithm_is_numbered_and_a_term_is_in_the_index(self, both_forms):
         page, latex = both_forms
         assert page.select_one('article p > a[href="#alg-small-add"]').text == "Algorithm 1.1"
-        assert re.findall(r"\\index\{([^@]*)", latex) == ["running total"]
+        assert re.findall(r"\\index\{([^@]*)", latex) == ["running total", "RT"]
 
     def test_only_a_sliders_starting_frame_loads_with_the_page(self, both_forms):
         frames = both_forms[0].select("figure .ngf-slider img")
@@ -208,6 +218,14 @@ class TestOneChapter:
         latex = both_forms[1]
         assert r"\gdef\thefigure{1.1}" in latex and r"\gdef\theequation{1.1}" in latex
         assert re.findall(r"\\panel\{(.*?)\}", latex) == ["n = 2", "n = 3"]
+
+    def test_print_joins_an_equation_that_was_broken_for_a_phone(self, both_forms):
+        assert re.search(r"&1 \+ 1 += 2", both_forms[1])
+
+    def test_the_bibliography_is_in_the_order_of_the_surnames(self, both_forms):
+        listing = both_forms[1].partition("The chapters cite these works")[2]
+        surnames = ["Bérard,", "Bucy,", "Särkkä,", "Snyder,", "Van Loan,", "Viterbi,"]
+        assert sorted(surnames, key=listing.index) == surnames
 
 
 @pytest.mark.slow
