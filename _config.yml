@@ -82,7 +82,7 @@ sphinx:
       papersize: a4paper
       pointsize: 11pt
       extraclassoptions: openany
-      figure_align: "!htb"  # a figure that does not fit goes to the top of the next page
+      figure_align: "!htbp"  # a figure that does not fit goes to the top of the next page
       sphinxsetup: "vmargin={2.4cm,2.3cm}"
       fncychap: ""
       printindex: \printindex

@@ -255,6 +255,8 @@ def length_of(entry):
     for text in entry.findall(nodes.Text):
         if isinstance(text.parent, nodes.math):
             length += 1.5 * len(re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[{}_^ ]", "", text)))
+        elif isinstance(text.parent, nodes.raw):
+            length += len(" (p. 100)")
         else:
             length += len(text) * (1.2 if isinstance(text.parent, nodes.literal) else 1)
     return length + 4  # for the space between columns
