@@ -11,6 +11,8 @@ from .search import CAREFUL, LEVEL, QUICK, Ascent, maximise, walk
 from .surface import Surface, moved
 
 NEGLIGIBLE = 1e-3  # a difference in log-likelihood that changes no conclusion
+# A Hessian holds only so far along a logarithmic axis: a standard error changes by the same share.
+NEAR, NEWTON_STEPS = 0.01, 3
 
 
 class NoPeakError(Exception):
@@ -37,10 +39,15 @@ class Peak:
 def find_peak(f: Surface, start: Array, widths: dict[int, float] | None = None) -> Peak:
     """Search quickly, and then carefully unless the Hessian shows that the top was reached.
 
-    With ``widths`` the start is taken to be near the top, where one Newton step may do.
+    With ``widths`` the start is taken to be near the top, where a Newton step or two may do.
     """
-    if widths and not ((peak := _examine(f, Ascent(start, widths, True))).faults or peak.at_bound):
-        return peak
+    for _ in range(NEWTON_STEPS if widths else 0):
+        peak = _examine(f, Ascent(start, widths or {}, True))
+        if peak.faults or peak.at_bound:
+            break
+        if all(abs(peak.u[a] - start[a]) < NEAR for a in peak.inside if f.is_logarithmic(a)):
+            return peak
+        start = peak.u
     axes = list(range(len(f.parameters.labels)))
     ascent = maximise(f, start, axes, QUICK)
     peak = _examine(f, ascent)

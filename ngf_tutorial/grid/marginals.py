@@ -16,8 +16,11 @@ SHARPEST = 4  # the second difference of the logarithm of a Gaussian whose sd is
 def sum_to(mass: Array, shape: tuple[int, ...]) -> Array:
     """Sum over the axes on which an array of this shape is constant."""
     for axis, size in enumerate(shape):
-        if size == 1 and mass.shape[axis] > 1:
-            mass = mass.sum(axis=axis, keepdims=True)
+        if size == 1 and (k := mass.shape[axis]) > 1:
+            # A product with ones is several times as quick as NumPy's sum along a short axis.
+            lines = mass.reshape(math.prod(mass.shape[:axis]), k, -1)
+            sums = np.ones(k) @ (lines if lines.shape[2] > 1 else lines[..., 0].T)
+            mass = sums.reshape(*mass.shape[:axis], 1, *mass.shape[axis + 1 :])
     return mass
 
 
@@ -45,22 +48,26 @@ def _line_and_column_sums(tables: Array) -> tuple[Array, Array]:
 
 
 @compiled
+def _moments(marginal: Array) -> tuple[float, float, float]:
+    """Return a marginal's total mass, and its mean and sd in cells."""
+    middle, total, first, second = (len(marginal) - 1) / 2, 0.0, 0.0, 0.0
+    for i in range(len(marginal)):
+        cell = np.int32(i) - middle  # Most processors convert only 32-bit integers four at a time.
+        total += marginal[i]
+        first += cell * marginal[i]
+        second += cell * cell * marginal[i]
+    total = max(total, TINY)
+    return total, middle + first / total, math.sqrt(max(second / total - (first / total) ** 2, 0.0))
+
+
+@compiled
 def outline(marginal: Array) -> tuple[float, float, float, float]:
     """Return a marginal's mean and sd in cells, and the shares that seem cut off at its two ends.
 
     Each end is continued as a geometric series, for at most a quarter of the axis.
     """
-    k = len(marginal)
-    total = first = second = 0.0
-    for i in range(k):
-        cell = float(np.int32(i))  # Most processors convert only 32-bit integers four at a time.
-        total += marginal[i]
-        first += cell * marginal[i]
-        second += cell * cell * marginal[i]
-    total = max(total, TINY)
-    mean = first / total
-    sd = max(second / total - mean * mean, 0.0) ** 0.5
-    low, high = marginal[0], marginal[-1]
+    total, mean, sd = _moments(marginal)
+    k, low, high = len(marginal), marginal[0], marginal[-1]
     below = low * (low / max(marginal[1 % k] - low, 4 * low / k, TINY))
     above = high * (high / max(marginal[-2 % k] - high, 4 * high / k, TINY))
     return mean, sd, below / total, above / total
@@ -73,6 +80,20 @@ def outlines(marginals: Array) -> Array:
     for n in range(len(marginals)):
         table[0, n], table[1, n], table[2, n], table[3, n] = outline(marginals[n])
     return table
+
+
+@compiled
+def normalise(marginals: Array, totals: Array) -> Array:
+    """Scale each marginal to a total. Return the means and sds in cells: NaN if no mass is left."""
+    moments = np.full((2, len(marginals)), np.nan)
+    for n in range(len(marginals)):
+        total, mean, sd = _moments(marginals[n])
+        if total > TINY:
+            moments[0, n], moments[1, n] = mean, sd
+        scale = totals[n] / total
+        for i in range(marginals.shape[1]):
+            marginals[n, i] *= scale
+    return moments
 
 
 @compiled

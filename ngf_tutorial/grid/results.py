@@ -13,7 +13,7 @@ from .._support.messages import warn
 from ..results import Marginal, Marginals, Result
 from .axes import Axis, Grid
 from .gaussian import TINY
-from .marginals import SLICES, cell_integrals, shares_within
+from .marginals import SLICES, cell_integrals, normalise, shares_within
 
 
 class GridWarning(UserWarning):
@@ -173,15 +173,9 @@ def error_in_words(error: float) -> str:
 def marginal_on(axis: Axis, index: pd.Index, mass: Array, loc: Array, lost: Array) -> GridMarginal:
     """Return a marginal, given a row for each time of masses, window positions and lost masses."""
     below, above = lost.T
-    cell = np.arange(axis.cells) - (axis.cells - 1) / 2
-    total, first, second = np.stack([cell**0, cell, cell**2]) @ mass.T
-    with np.errstate(invalid="ignore", divide="ignore"):  # NaN where no mass is left
-        mean = first / total
-        sd = np.sqrt(np.maximum(second / total - mean**2, 0)) * axis.dx
     # Mass that left along another axis is taken to be spread along this one like the rest.
-    on_grid = np.maximum(1 - below - above, 0)
-    mass *= (on_grid / np.maximum(total, 1e-300) / axis.dx)[:, None]
-    mean = (axis.low + axis.high) / 2 + (mean + loc) * axis.dx
+    mean, sd = normalise(mass, np.maximum(1 - below - above, 0) / axis.dx) * axis.dx
+    mean += axis.low + (loc + 0.5) * axis.dx
     points = np.broadcast_to(axis.points(loc[:, None] if axis.moving else 0), mass.shape)
     return GridMarginal(
         axis.name, index, mean, sd, points, mass, below, above, axis, axis.is_sampled

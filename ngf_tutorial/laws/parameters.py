@@ -35,8 +35,9 @@ def refuse_missing(name: str) -> None:
 
 def numbers(value: Any, name: str) -> Any:
     """Return a parameter as a float or a float array."""
-    if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim and value.size:
-        return value  # not searched: a NaN here shows in the density, where the engines look
+    if type(value) is np.ndarray and value.dtype.char in "dl" and value.ndim and value.size:
+        # It is not searched: a NaN here shows in the density, where the engines look.
+        return value.astype(float, copy=False)
     if not isinstance(value, (float, int)):
         value = real_array(value, name)
         if value.ndim:

@@ -12,10 +12,12 @@ from .continuous import Cauchy, Laplace, Normal, Pearson, Uniform
 from .discrete import Poisson
 from .foreign import as_law
 
+PLAIN = {Normal, Poisson, Cauchy, Pearson, Laplace, Uniform}
+
 
 def is_plain(law: object) -> bool:
     """Tell whether a distribution is one of our simple ones, which are known to broadcast."""
-    return type(law) in (Normal, Poisson, Cauchy, Pearson, Laplace, Uniform)
+    return type(law) in PLAIN
 
 
 def is_discrete(law: AnyLaw) -> bool:

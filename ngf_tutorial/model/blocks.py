@@ -5,6 +5,8 @@ raises: the caller then goes the plain way, which also reports a model's faults 
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +14,21 @@ import numpy as np
 
 from .._support.arrays import Array
 from ..laws import AnyLaw, is_discrete, is_plain, log_density
-from .calls import as_column_laws, functions_of, is_no_count, is_steady, log_likelihood, remember
+from .calls import (
+    as_column_laws,
+    functions_of,
+    is_no_count,
+    is_steady,
+    log_likelihood,
+    observed_columns,
+    remember,
+    score,
+)
 from .context import Context, State
-from .definition import Model, StateFunction
+from .definition import Model, Move, StateFunction
 from .steady import NoTime
+
+NUMBERS = {float, int, bool, type(None), *np.sctypeDict.values()}  # which cannot be altered
 
 
 class NotInBlocks(Exception):
@@ -80,58 +93,80 @@ def ask_moves_at_once(model: Model, block: Context) -> None:
             _require_equal(block.answers[id(function)], i, function(state, NoTime()))
 
 
-def ask_in_turn(model: Model, context: Context, block: Context, rows: Array | None) -> Array:
-    """Ask every function at every step, in order, and stack the moves' answers.
+def ask_in_turn(
+    model: Model, context: Context, block: Context, moves: Sequence[Move], rows: Array
+) -> Array:
+    """Ask some moves' functions and the observation at every step, in order.
 
-    Return the log-likelihoods of these rows of y, if there are any.
+    The moves' answers are stacked in the block. Return the log-likelihoods of these rows of y.
     """
     assert block.answers is not None
     context, logs = replace(context, answers=None), np.zeros(block.shape)
-    asked: list[tuple[StateFunction, bool, list[Any]]] = [
-        (function, function is move.transition, [])
-        for move in model.moves
-        for function in functions_of(move)
+    asked: list[tuple[StateFunction, list[Any]]] = [
+        (function, []) for move in moves for function in functions_of(move)
     ]
-    values = [[]] * len(logs) if rows is None else rows.tolist()
-    for i, row in enumerate(values):
+    waiting = defaultdict[tuple[int, type], dict[int, Any]](dict)  # by column and family
+    for i, row in enumerate(rows.tolist()):
         context.n = block.n + i
-        state, time = State(context), context.time
-        for function, gives_rows, answers in asked:
-            answer = function(state, time)
-            answers.append(_copied(list(map(list, answer)) if gives_rows else answer))
-        if (term := log_likelihood(model, context, row)) is not None:
-            logs[i] = term
-    for function, _, answers in asked:
-        block.answers[id(function)] = _stacked(answers, len(context.shape))
+        for function, answers in asked:
+            answers.append(_copied(function(State(context), context.time)))
+        for column, law, value in observed_columns(model, context, row):
+            if is_plain(law):
+                waiting[column, type(law)][i] = _copied(law)
+            else:
+                logs[i] += score(law, value, context)
+    axes = len(context.shape)
+    for function, answers in asked:
+        is_transition = any(function is move.transition for move in moves)
+        stack = _stacked_rows if is_transition else _stacked
+        block.answers[id(function)] = stack(answers, axes)
+    for (column, _), laws in waiting.items():
+        values = rows[list(laws), column].reshape(-1, *(1,) * axes)
+        logs[list(laws)] += _column(_stacked(list(laws.values()), axes), values)
+    if not logs.max() < math.inf:
+        raise NotInBlocks
     return logs
 
 
 def _copied(answer: Any) -> Any:
     """Copy an answer's numbers, since its arrays may be reused. A distribution becomes a tuple."""
-    if isinstance(answer, float | int | np.generic) or answer is None:
+    kind = type(answer)
+    if kind in NUMBERS:
         return answer
-    if type(answer) is np.ndarray:
+    if kind is np.ndarray:
         return answer.copy()
+    if kind in (list, tuple):
+        return [part if type(part) in NUMBERS else _copied(part) for part in answer]
     if is_plain(answer):
-        return type(answer), {name: _copied(value) for name, value in answer.parameters.items()}
-    if type(answer) in (list, tuple):
-        return [_copied(part) for part in answer]
+        return (
+            kind,
+            answer.parameters,
+            [v if type(v) is float else v.copy() for v in answer.parameters.values()],
+        )
     raise NotInBlocks
 
 
-def _stacked(answers: list[Any], axes: int) -> Any:
+def _stacked(answers: Sequence[Any], axes: int) -> Any:
     """Join the answers along a first axis, which has length 1 if they are all the same."""
     first = answers[0]
     if type(first) is tuple:
-        (kind,), tables = {kind for kind, _ in answers}, [table for _, table in answers]
-        return kind(**{name: _stacked([each[name] for each in tables], axes) for name in first[1]})
+        kinds, _, values = zip(*answers, strict=True)
+        (kind,) = set(kinds)
+        return kind(**dict(zip(first[1], _stacked(values, axes), strict=True)))
     if type(first) is list:
-        return [_stacked(list(parts), axes) for parts in zip(*answers, strict=True)]
+        return [_stacked(parts, axes) for parts in zip(*answers, strict=True)]
     if all(answer is None for answer in answers):
         return None
     table = np.array(answers)
+    if table.ndim not in (1, 1 + axes):
+        raise NotInBlocks
     table = table[:1] if (table == table[0]).all() else table
     return table.reshape(len(table), *(table.shape[1:] or (1,) * axes))
+
+
+def _stacked_rows(matrices: Sequence[Any], axes: int) -> Any:
+    """Do the same for each entry of some transition matrices, which may be arrays or lists."""
+    return _stacked([list(map(list, matrix)) for matrix in matrices], axes)
 
 
 def log_likelihoods(

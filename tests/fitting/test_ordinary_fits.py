@@ -66,15 +66,8 @@ def test_a_local_level_from_a_start_of_ones(y, mean, var):
     )
 
 
-NEAR_ZERO = pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="q is within a standard error of zero, and that standard error is 5.6% out",
-)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [pytest.param(1, marks=NEAR_ZERO), 2, 3])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_local_linear_trend(seed):
     def make(q, w, r):
         moves = [

@@ -21,6 +21,7 @@ from .layout import Layout, cells_of
 
 LEAST_SD = 0.5  # In cells. Two grids cannot be compared on a density that neither resolves.
 LEAST_COUNT_SD = 0.1  # A count that is all but certain is compared as if it had this sd.
+TAILS_SHARE = 0.02  # Moments have converged if what lies beyond the ends adds less of the variance.
 
 
 class Wanted(NamedTuple):
@@ -50,13 +51,15 @@ class Summary:
         self.axes, self.wanted, self.loglik = chain.axes, runs.wanted, math.nan
         self.underflows = chain.likelihoods.underflows
         self.terms = np.zeros(len(chain.data))
+        # By axis: over all of it and within the view; the mean, sd, unit of error and convergence.
         self.moments = {
-            stage: np.zeros((len(chain.axes), 3, len(chain.data))) for stage in self.wanted.stages
+            stage: np.zeros((len(chain.axes), 2, 4, len(chain.data)))
+            for stage in self.wanted.stages
         }
         self.backward: list[Observer] = [self.smoothed] if "smoothed" in self.moments else []
         is_forecast = self.wanted.after is not None and not runs.layout.is_heavy_tailed
         self.future = Future(chain, self.wanted.after or 0) if is_forecast else None
-        # A heavy tail's moments grow with the grid, so they are compared on one range.
+        # A heavy tail's moments grow with the grid. Until they converge, one range is compared.
         self.shares: dict[str, Array] = {}
         for axis in chain.axes if self.moments and runs.layout.is_heavy_tailed else ():
             low, high = runs.view.setdefault(axis.name, (axis.low, axis.high))
@@ -77,10 +80,14 @@ class Summary:
 
     def _note(self, block: Block, stage: Stage) -> None:
         for a, (axis, masses) in enumerate(zip(self.axes, block.marginals(stage), strict=True)):
-            mean, sd, _, _ = outlines(masses * self.shares[axis.name] if self.shares else masses)
-            mean = axis.low + (mean + 0.5 + block.loc[:, a]) * axis.dx
-            scale = np.maximum(sd, LEAST_COUNT_SD) if axis.discrete else sd * (sd > LEAST_SD)
-            self.moments[stage][a, :, block.rows] = mean, sd * axis.dx, scale * axis.dx
+            views = [masses, masses * self.shares[axis.name]] if self.shares else [masses]
+            for table, (mean, sd, below, above) in zip(
+                self.moments[stage][a], map(outlines, views), strict=False
+            ):
+                mean = axis.low + (mean + 0.5 + block.loc[:, a]) * axis.dx
+                scale = np.maximum(sd, LEAST_COUNT_SD) if axis.discrete else sd * (sd > LEAST_SD)
+                converged = (below + above) * axis.cells**2 < TAILS_SHARE * sd**2
+                table[:, block.rows] = mean, sd * axis.dx, scale * axis.dx, converged
 
     def gap_to(self, other: "Summary", *, predicted: bool = False) -> Gap:
         """Compare with a better run: in the predictions, or else in all the other marginals."""
@@ -89,7 +96,9 @@ class Summary:
         if not (stages and math.isfinite(self.loglik + other.loglik)):
             return Gap()
         for stage, (a, axis) in product(stages, enumerate(self.axes)):
-            mine, its = self.moments[stage][a, :, first:], other.moments[stage][a, :, first:]
+            both = self.moments[stage][a, ..., first:], other.moments[stage][a, ..., first:]
+            is_whole = both[1][0, 3] if self.shares else True
+            mine, its = (np.where(is_whole, whole, viewed) for whole, viewed in both)
             gaps.append(_gap(mine, its, "forecast" if first else stage, axis.name, first))
         if self.future and other.future:
             better = other.future.moments()

@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ..._support.arrays import Array
-from ...laws import quantile_of
 from ...model import ModelError
 from ...model.calls import actions
 from ...model.coordinates import Bounds
@@ -14,13 +13,14 @@ from ...model.definition import names_in
 from .. import recursion
 from ..axes import Axis, Grid
 from ..chain import Chain, ImpossibleData
+from ..marginals import outline
 from .layout import stretched
 from .runs import Runs
 
 MARGIN = 0.15  # A trial adds this share of an axis's width on each side.
 FURTHEST = 8  # It goes up to this many widths for mass that starts or lands far off.
 FAINT = 1e-4  # It does not go there for less mass than this.
-FIRST_STEPS = 5
+FAINT_START, FIRST_STEPS = 1e-7, 5  # To find out, so much of the start is run for so many steps.
 HALF = 0.5  # A mending adds this share, and so does a trial for a heavy tail.
 
 Fault = tuple[str, str]  # an axis, and "narrow" or "coarse"
@@ -80,18 +80,22 @@ class Trials:
     def _far_starts(self, grid: Grid, axis: Axis) -> list[float]:
         """Return how far the start reaches, once the first few observations have narrowed it."""
         law, (low, high) = self.layout.starts[axis.name], _stretched(axis, MARGIN)
-        least, most = _stretched(axis, FURTHEST / len(grid.axes) ** 2)
-        if law.cdf(low) + 1 - law.cdf(high) < 10 * FAINT:
+        points = np.linspace(*_stretched(axis, FURTHEST / len(grid.axes) ** 2), 200)
+        below = law.cdf(points)
+        first, last = np.searchsorted(below, [FAINT_START, 1 - FAINT_START])
+        ends = min(low, points[max(first - 1, 0)]), max(high, points[min(last, len(points) - 1)])
+        if ends == (low, high):
             return []
-        low = min(low, max(least, quantile_of(law.cdf, FAINT)))
-        high = max(high, min(most, quantile_of(law.cdf, 1 - FAINT)))
-        wide = self.layout.covering(grid, {axis.name: (low, high)})
+        wide = self.layout.covering(grid, {axis.name: ends})
         chain = Chain(self.model, self.data, wide, keeps_predictions=False)
-        *_, last = recursion.forward(chain, chain.start(), min(FIRST_STEPS, len(self.data)))
+        *_, step = recursion.forward(chain, chain.start(), min(FIRST_STEPS, len(self.data)))
         a = [each.name for each in chain.axes].index(axis.name)
-        cumulative = last.marginals[a][0].cumsum()
-        ends = np.searchsorted(cumulative, cumulative[-1] * np.array([FAINT, 1 - FAINT]))
-        return _with_room(axis, chain.axes[a].points()[ends])
+        mass = step.marginals[a][0]
+        mean, sd, _, _ = outline(mass)
+        # A faint mode far away counts for its share of the variance: 1% of that is as FAINT.
+        weights = mass * (1 + (0.1 * (np.arange(len(mass)) - mean) / max(sd, 1)) ** 2)
+        cells = np.searchsorted(weights.cumsum(), weights.sum() * np.array([FAINT, 1 - FAINT]))
+        return _with_room(axis, chain.axes[a].points()[cells])
 
     def _far_landings(self, grid: Grid, axis: Axis) -> list[float]:
         """Return where a ``to=`` throws cells that it throws far, as wrapping an angle does."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.memory import require_memory
 from ...model import Model, check_model
-from ...model.blocks import log_likelihoods
+from ...model.blocks import ask_in_turn, log_likelihoods, over_steps
 from ...model.calls import functions_of, log_likelihood, remember
 from ...model.context import Context
 from ...model.covariates import Covariates, covariates_of
@@ -121,20 +121,19 @@ class Chain:
         first = n - (n - 1) % self.block_steps
         if scores := self._at_once(first, min(first + self.block_steps, len(self.data) + 1)):
             return self.likelihoods.row(scores, n)
-        return self.likelihoods.of(n, self._log_likelihood(n, window.loc))
+        context, row = self.context(n, window.loc), self.data.values[n - 1].tolist()
+        return self.likelihoods.of(n, log_likelihood(self.model, context, row))
 
     def scores(self, first: int, stop: int) -> Scores:
         """Return the likelihoods of steps first, …, stop − 1, on a grid that does not move."""
         if scores := self._at_once(first, stop):
             return scores
-        logs = np.zeros((stop - first, *self.shape))
-        for n in range(first, stop):
-            if (term := self._log_likelihood(n, (0,) * len(self.axes))) is not None:
-                logs[n - first] = term
-        return scores_of(first, self.data.values[first - 1 : stop - 1], logs)
-
-    def _log_likelihood(self, n: int, loc: tuple[int, ...]) -> Array | None:
-        return log_likelihood(self.model, self.context(n, loc), self.data.values[n - 1].tolist())
+        context, rows = (
+            self.context(first, (0,) * len(self.axes)),
+            self.data.values[first - 1 : stop - 1],
+        )
+        block = over_steps(context, np.arange(first, stop))
+        return scores_of(first, rows, ask_in_turn(self.model, context, block, (), rows))
 
     def _at_once(self, first: int, stop: int) -> Scores | None:
         """Score a block in one call to the model, unless that has ever failed."""

@@ -6,7 +6,8 @@ Its weights may differ from one cell of the other axes to the next. They come as
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -66,14 +67,19 @@ class AxisOperator(Operator):
 
     def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
         """Return T f, which predicts; or the transpose's product, which the smoother needs."""
+        return self.along_lines(partial(self.multiply, transposed=transposed), mass, out)
+
+    def along_lines(
+        self, loop: Callable[[Array, Array], None], mass: Array, out: Array | None
+    ) -> Array:
+        """Run a loop from a density into ``out``, with the axes in the order that loops need."""
         out = np.empty(mass.shape) if out is None else out
         if self.goes_last:
             turned = np.ascontiguousarray(np.moveaxis(mass, self.axis, -1))
-            result = np.empty(turned.shape)
-            self.multiply(turned, result, transposed)
+            loop(turned, result := np.empty(turned.shape))
             np.copyto(out, np.moveaxis(result, -1, self.axis))
         else:
-            self.multiply(mass, out, transposed)
+            loop(mass, out)
         return out
 
     def count_lost(self, mass: Array, lost: Array) -> None:

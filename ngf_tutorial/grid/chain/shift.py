@@ -6,11 +6,12 @@ Gaussian, stays positive, and keeps the tails.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compiled import compiled
+from ..._support.compiled import compiled, inlined
 from ...laws import AnyLaw, Normal
 from ..loops import TINY
 from .operators import Convolution, Operator, row_of_line
@@ -19,6 +20,7 @@ from .weights import location, without_round_off
 # The chance that noise stays within its cell, for Gaussians of variance 1 and ½ cells².
 WIDE, NARROW = 0.383, 0.52
 LOG_TINY = math.log(TINY) + 1e-9
+AT_A_TIME = 2**14  # cells, whose logarithms then stay in the cache
 
 
 def sharp_share(law: AnyLaw, dx: float) -> Array:
@@ -37,46 +39,73 @@ def sharp_share(law: AnyLaw, dx: float) -> Array:
 
 
 @compiled
-def cubic_logs(logs: Array, jumps: Array, out: Array) -> None:
-    """Compute log f(i − jump) along each line, whose k cells are each a block of numbers.
+def cubic_logs(logs: Array, jumps: Array, block: int, out: Array) -> None:
+    """Compute log f(i − jump) along each line, whose cells are each a block of numbers.
 
     Where the four cells around i − jump are not all on the line and positive, it is NaN.
     """
-    lines, k, block = logs.shape
-    for line in range(lines):
-        whole = math.floor(jumps[line])
-        t = 1 - (jumps[line] - whole)  # how far i − jump lies from cell j towards cell j + 1
+    k, b = logs.shape[1] // block, np.uint64(block)  # Unsigned indices let the loop be vectorised.
+    out[:] = np.nan
+    for line, jump in enumerate(jumps):
+        whole = math.floor(jump)
+        t = 1 - (jump - whole)  # how far i − jump lies from cell j towards cell j + 1
         w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
         w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
-        first, stop = min(max(whole + 2, 0), k), max(min(k + whole - 1, k), 0)
-        source, result = logs[line].ravel(), out[line].ravel()
-        result[:] = np.nan
-        if first < stop:
-            g, result = source[(first - whole - 2) * block :], result[first * block : stop * block]
-            g1, g2, g3 = g[block:], g[2 * block :], g[3 * block :]
-            for i in range(len(result)):
-                cubic = w0 * g[i] + w1 * g1[i] + w2 * g2[i] + w3 * g3[i]
-                cubic = min(cubic, max(g1[i], g2[i]) + 1)  # no overshoot at a cliff
-                result[i] = cubic if min(g[i], g1[i], g2[i], g3[i]) > LOG_TINY else np.nan
+        first, stop = min(max(whole + 2, 0), k), min(k + whole - 1, k)
+        to, source = np.uint64(first * block), np.uint64((first - whole - 2) * block)
+        for i in range(np.uint64(max(stop - first, 0) * block)):
+            j = source + i
+            g0, g1, g2, g3 = (
+                logs[line, j],
+                logs[line, j + b],
+                logs[line, j + b + b],
+                logs[line, j + b + b + b],
+            )
+            cubic = min(w0 * g0 + w1 * g1 + w2 * g2 + w3 * g3, max(g1, g2) + 1)  # No overshoot.
+            out[line, to + i] = cubic if min(g0, g1, g2, g3) > LOG_TINY else np.nan
 
 
 @compiled
-def use_cubics(cubics: Array, lines: Array, keeps_totals: bool, shared: Array) -> None:
+def use_cubics(cubics: Array, lines: Array, block: int, keeps_totals: bool, shared: Array) -> None:
     """Put the cubics' values in place of the shared masses, and restore each line's total."""
-    _, k, block = cubics.shape
-    before, after = np.empty(block), np.empty(block)
+    length, before, after = cubics.shape[1], np.empty(block), np.empty(block)
     for row, line in enumerate(lines):
-        before[:], after[:] = 0.0, 0.0
-        for i in range(k):
+        _add_up(shared, line, before)
+        for i in range(length):
+            shared[line, i] = shared[line, i] if np.isnan(cubics[row, i]) else cubics[row, i]
+        if keeps_totals:
+            _add_up(shared, line, after)
             for b in range(block):
-                old, new = shared[line, i, b], cubics[row, i, b]
-                shared[line, i, b] = new = old if np.isnan(new) else new
-                before[b], after[b] = before[b] + old, after[b] + new
-        for b in range(block):
-            before[b] /= max(after[b], TINY)
-        for i in range(k if keeps_totals else 0):
+                before[b] /= max(after[b], TINY)
+            _scale(shared, line, before)
+
+
+@inlined
+def _add_up(mass: Array, line: int, totals: Array) -> None:
+    block, length = np.uint64(len(totals)), np.uint64(mass.shape[1])
+    if block == 1:
+        total = 0.0
+        for i in range(length):
+            total += mass[line, i]
+        totals[0] = total
+    else:
+        totals[:] = 0.0
+        for start in range(np.uint64(0), length, block):
             for b in range(block):
-                shared[line, i, b] *= before[b]
+                totals[b] += mass[line, start + b]
+
+
+@inlined
+def _scale(mass: Array, line: int, factors: Array) -> None:
+    block, length = np.uint64(len(factors)), np.uint64(mass.shape[1])
+    if block == 1:
+        factor = factors[0]
+        for i in range(length):
+            mass[line, i] *= factor
+    else:
+        for start in range(np.uint64(0), length, block):
+            for b in range(block):
+                mass[line, start + b] *= factors[b]
 
 
 class Shift(Operator):
@@ -102,31 +131,32 @@ class Shift(Operator):
         self.lines = np.flatnonzero(jumps % 1)  # A jump of whole cells needs no logarithms.
         self.jumps = jumps[self.lines]
 
-    def shifted(self, mass: Array, *, back: bool = False) -> Array:
+    def shifted(self, mass: Array, out: Array | None = None, *, back: bool = False) -> Array:
         """Return a density after the jump; or a smoother's ratio, which has no total, before it."""
-        split = self.split
-        mass = np.ascontiguousarray(np.moveaxis(mass, self.axis, -1)) if split.goes_last else mass
-        out, shape = np.empty(mass.shape), (math.prod(split.lines), split.cells, -1)
-        split.multiply(mass, out, back)
-        logs = mass.reshape(shape)[self.lines]
-        np.log(np.maximum(logs, TINY, out=logs), out=logs)
-        cubic_logs(logs, -self.jumps if back else self.jumps, cubics := np.empty(logs.shape))
-        use_cubics(np.exp(cubics, out=cubics), self.lines, not back, out.reshape(shape))
-        return np.ascontiguousarray(np.moveaxis(out, -1, self.axis)) if split.goes_last else out
+        return self.split.along_lines(partial(self._shift_lines, back=back), mass, out)
+
+    def _shift_lines(self, mass: Array, out: Array, *, back: bool) -> None:
+        self.split.multiply(mass, out, back)
+        mass, out = (each.reshape(math.prod(self.split.lines), -1) for each in (mass, out))
+        block, count = mass.shape[1] // self.split.cells, max(AT_A_TIME // mass.shape[1], 1)
+        for first in range(0, len(self.lines), count):
+            lines, jumps = self.lines[first : first + count], self.jumps[first : first + count]
+            logs = mass.take(lines, axis=0)
+            np.log(np.maximum(logs, TINY, out=logs), out=logs)
+            cubic_logs(logs, -jumps if back else jumps, block, cubics := np.empty(logs.shape))
+            use_cubics(np.exp(cubics, out=cubics), lines, block, not back, out)
 
     def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
         """Shift, then add the noise; or, for the smoother, undo them in the other order."""
-        result = mass if transposed else self.shifted(mass)
-        if self.noise is not None:
-            result = self.noise.apply(result, transposed=transposed)
+        if self.noise is None:
+            return self.shifted(mass, out, back=transposed)
         if transposed:
-            result = self.shifted(result, back=True)
+            out = self.shifted(self.noise.apply(mass, transposed=True), out, back=True)
+        else:
+            out = self.noise.apply(self.shifted(mass), out)
         if self.share.min() < 1:
-            plain = self.plain.apply(mass, transposed=transposed)
-            result = self.share * result + (1 - self.share) * plain
-        if out is None:
-            return result
-        np.copyto(out, result)
+            out *= self.share
+            out += (1 - self.share) * self.plain.apply(mass, transposed=transposed)
         return out
 
     def count_lost(self, mass: Array, lost: Array) -> None:

@@ -114,10 +114,11 @@ class Tables:
             try:
                 ask_moves_at_once(chain.model, block)
             except Exception:
-                ask_in_turn(chain.model, context, block, None)
+                ask_in_turn(chain.model, context, block, chain.model.moves, rows * np.nan)
             scores = chain.scores(first, stop)
         else:
-            scores = scores_of(first, rows, ask_in_turn(chain.model, context, block, rows))
+            logs = ask_in_turn(chain.model, context, block, chain.model.moves, rows)
+            scores = scores_of(first, rows, logs)
         axes = [Axis("", 0, stop - first, stop - first, (True, True), discrete=True), *chain.axes]
         plans = [
             plan_for(move, as_jump(action, block), axes, block)
