@@ -2,29 +2,35 @@
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Literal
 
 from ._notebook.edition import student_edition
 
 
+def write_if_missing(target: Path, content: bytes) -> Literal["new", "same", "different"]:
+    """Write a file unless its name is taken, and say how it compares with what was there."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError), target.open("xb") as file:
+        file.write(content)
+        return "new"
+    return "same" if target.is_file() and target.read_bytes() == content else "different"
+
+
 def copy_notebooks(folder: Path) -> None:
     """Write the pages that the folder lacks, and say which of the others differ from the book's."""
-    copied = same = 0
+    counts = Counter[str]()
     for name, content in student_edition().items():
-        target = folder / name
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with target.open("xb") as file:  # fails if anything at all has this name
-                file.write(content)
-            copied += 1
-        except FileExistsError:
-            if target.is_file() and target.read_bytes() == content:
-                same += 1
-            else:
-                print(f"Kept your {target}. For a fresh copy, rename it and run this again.")
-    print(f"Copied {copied} files to {folder}; {same} were already there, unchanged.")
+        counts[outcome := write_if_missing(folder / name, content)] += 1
+        if outcome == "different":
+            print(f"Kept your {folder / name}. For a fresh copy, rename it and run this again.")
+    print(
+        f"Copied {counts['new']} files to {folder}; {counts['same']} were already there, unchanged."
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

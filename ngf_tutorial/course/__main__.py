@@ -4,7 +4,6 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from . import ledger, marks
@@ -18,7 +17,12 @@ COMMANDS = {
     "total": "add up the marks, with the late penalties in deadlines.csv, and fill in a gradebook",
     "feedback": "write a page for each student, and a zip to upload",
 }
-NEEDS = ["nbgrader", "latex2mathml"]
+ONLY_FOR = {
+    "student": ["grade", "review", "feedback"],
+    "gradebook": ["total", "grade"],
+    "confirm": ["total"],
+    "latest": ["grade"],
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,14 +31,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks τ, and many names
             stream.reconfigure(errors="backslashreplace")
     options = _parse(arguments)
-    needs = {"total": [], "review": NEEDS, "feedback": NEEDS}.get(options.command, NEEDS[:1])
-    if missing := [name for name in needs if find_spec(name) is None]:
-        sys.exit(f'This needs {missing[0]}. In a copy of the project, run: pip install ".[course]"')
     try:
         if options.command != "total":
             _use_masters(options)
         if options.command in ("grade", "total"):
             _total(options)
+    except ModuleNotFoundError as error:
+        sys.exit(f'This needs {error.name}. In a copy of the project, run: pip install ".[course]"')
     except (OSError, ValueError) as error:
         sys.exit(str(error))
 
@@ -64,15 +67,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--timeout must be a positive number of seconds")
     if bool(options.download) != (options.command == "collect"):
         parser.error("collect, and no other command, takes a download after the course's folder")
-    if options.student and options.command not in ("grade", "review", "feedback"):
-        parser.error("--student is for grade, review and feedback")
-    if options.gradebook and options.command not in ("grade", "total"):
-        parser.error("--gradebook is for total")
-    if (options.confirm, options.latest) not in [
-        (False, False),
-        (options.command == "total", options.command == "grade"),
-    ]:
-        parser.error("--confirm is for total, and --latest for grade")
+    for flag, commands in ONLY_FOR.items():
+        if getattr(options, flag) and options.command not in commands:
+            parser.error(f"--{flag} is for {' or '.join(commands)}")
     if options.column and not (options.gradebook and all("=" in c for c in options.column)):
         parser.error('--column goes with --gradebook, as in --column "01_kalman=Homework 1"')
     return options
@@ -99,32 +96,29 @@ def _use_masters(options: argparse.Namespace) -> None:
         for download in options.download:
             collect(course, download, wanted)
     elif options.command == "grade":
-        choices = {"only": options.only, "students": options.student, "again": options.again}
-        grade(course, assignments, timeout=options.timeout, latest=options.latest, **choices)
+        grade(course, assignments, options)
     else:
         from . import pages
 
-        if options.command == "review":
-            pages.review(course, wanted, options.student)
-        else:
-            pages.feedback(course, wanted, options.student, ledger.submissions(course))
+        write = pages.review if options.command == "review" else pages.feedback
+        write(course, wanted, options.student)
 
 
 def _total(options: argparse.Namespace) -> None:
     course, gradebook = options.course, None
 
-    def chosen(found: list[ledger.Submission]) -> list[ledger.Submission]:
-        return [each for each in found if each.assignment in options.only or not options.only]
+    def add_up() -> tuple[list[ledger.Submission], list[ledger.Submission]]:
+        found = ledger.submissions(course)
+        marks.write(course / "totals.csv", [each.total for each in found])
+        return found, [s for s in found if s.assignment in options.only or not options.only]
 
-    found = ledger.submissions(course)
-    marks.write(course / "totals.csv", [each.total for each in found])
+    found, chosen = add_up()
     if options.gradebook:
-        if not chosen(found):
+        if not chosen:
             raise ValueError(f"There are no marks of {', '.join(options.only)}.")
         columns = dict(column.split("=", 1) for column in options.column)
-        gradebook = Gradebook(course, options.gradebook, chosen(found), columns)
-        found = ledger.submissions(course)  # A worksheet may have shown that work was late.
-        marks.write(course / "totals.csv", [each.total for each in found])
+        gradebook = Gradebook(course, options.gradebook, chosen, columns)
+        found, chosen = add_up()  # A worksheet may have shown that work was late.
     waiting = sum(int(each.total["unmarked"]) for each in found)
     print(f"Wrote {course / 'totals.csv'}. Answers to mark in {course / 'marks.csv'}: {waiting}.")
     for each in found:
@@ -132,9 +126,9 @@ def _total(options: argparse.Namespace) -> None:
             who = f"{each.student}, {each.assignment}"
             print(f"  - {who}: a question's row is missing. Run grade to put it back.")
     if gradebook:
-        gradebook.fill(chosen(found), confirm=options.confirm)
+        gradebook.fill(chosen, confirm=options.confirm)
     else:
-        ledger.held_back(course, chosen(found), confirm=options.confirm)
+        ledger.held_back(course, chosen, confirm=options.confirm)
 
 
 if __name__ == "__main__":

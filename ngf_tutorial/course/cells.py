@@ -60,6 +60,9 @@ class Assignment:
         return same_text / max(len(fixed), 1) + same_name / max(len(self.questions), 1)
 
 
+Assignments = Mapping[str, Assignment]  # by name
+
+
 def cells_of(notebook: dict[str, Any]) -> list[Cell]:
     """Read the cells, forgiving the small departures from the format that editors make."""
     cells = []
@@ -89,7 +92,7 @@ def read_cells(content: bytes) -> list[Cell]:
         return []
 
 
-def recognise(cells: Sequence[Cell], file: str, assignments: Mapping[str, Assignment]) -> str:
+def recognise(cells: Sequence[Cell], file: str, assignments: Assignments) -> str:
     """Return the name of the assignment that these cells belong to, or "" if that is unclear.
 
     The file's name counts only between masters that the cells cannot tell apart.

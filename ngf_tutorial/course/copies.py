@@ -7,7 +7,14 @@ import nbformat
 from nbformat import NotebookNode
 from nbgrader import preprocessors  # type: ignore[import-untyped]
 
+from .._command import write_if_missing
 from .cells import Assignment, cells_of, read_cells
+
+RELEASED = {
+    "new": "Wrote {}.",
+    "same": "{} is up to date.",
+    "different": "Kept {}, which differs from its master. To renew it, delete it.",
+}
 
 
 def read_masters(folder: Path, only: list[str]) -> dict[str, NotebookNode]:
@@ -59,16 +66,6 @@ def as_assignment(name: str, master: NotebookNode, course: Path) -> Assignment:
 
 def release(masters: dict[str, NotebookNode], folder: Path) -> None:
     """Write the student copies that the folder lacks. No file is overwritten."""
-    folder.mkdir(parents=True, exist_ok=True)
     for name, master in masters.items():
-        target = folder / f"{name}.ipynb"
-        content = (nbformat.writes(student_copy(master)) + "\n").encode()
-        try:
-            with target.open("xb") as file:
-                file.write(content)
-            print(f"Wrote {target}.")
-        except FileExistsError:
-            if target.is_file() and target.read_bytes() == content:
-                print(f"{target} is up to date.")
-            else:
-                print(f"Kept {target}, which differs from its master. To renew it, delete it.")
+        target, content = folder / f"{name}.ipynb", nbformat.writes(student_copy(master)) + "\n"
+        print(RELEASED[write_if_missing(target, content.encode())].format(target))

@@ -10,8 +10,8 @@ from ..reading.dates import read_dates
 from ..reading.tables import Table, is_missing, is_number, plain, read_table
 from .ledger import Submission, held_back
 from .roster import read_roster, same_name
-from .storage import recall, remember, write_csv
-from .systems import HEADINGS, MAXIMUM, NAMES, NOT_A_MARK, label_of
+from .storage import decimal_mark, recall, remember, write_csv
+from .systems import HEADINGS, LOGIN, MAXIMUM, NAMES, NOT_A_MARK, participants
 from .uploads import printable
 
 FILLED = "gradebook-to-import.csv"
@@ -30,6 +30,7 @@ class Gradebook:
         self.course, self.table = course, _read_export(export)
         self.cells = cells = self.table.cells.copy()
         self.named = cells.rename(columns=plain)
+        self.decimal_mark = decimal_mark(cells, self.table.separator)
         self.assignments = list(dict.fromkeys(each.assignment for each in found))
         self.numbers: list[str] = []  # Moodle's participants, if this is a grading worksheet
         if {"identifier", "grade"} <= set(self.named.columns):
@@ -38,19 +39,18 @@ class Gradebook:
         among = [name for name in self.assignments if name in columns or not self.numbers]
         self.places = _columns(list(cells.columns), among, columns)
         own = [each for each in found if each.assignment in self.places]
-        row_of = {number: i for i, number in enumerate(self.numbers) if number}
-        numbered = {s.student: row_of[n] for s in own if (n := _participant(course, s)) in row_of}
-        self.rows, self.remarks = _rows(
-            course, cells, list(dict.fromkeys(s.student for s in own)), numbered
-        )
+        numbered = {s.student: [self.numbers.index(n) for n in self._numbers_of(s)] for s in own}
+        self.rows, self.remarks = _rows(course, cells, numbered)
         for each in (each for each in own if self.numbers and each.student in self.rows):
             self._note_participant(each)
 
+    def _numbers_of(self, each: Submission) -> set[str]:
+        """Return the worksheet's numbers under which this submission came."""
+        return set(participants(self.course, each.student, each.assignment)) & set(self.numbers)
+
     def _worksheets_assignment(self, found: list[Submission]) -> str:
-        fits = {
-            s.assignment for s in found if _participant(self.course, s) in set(self.numbers) - {""}
-        }
-        if len(fits := fits or set(self.assignments)) > 1:
+        fits = {s.assignment for s in found if self._numbers_of(s)} or set(self.assignments)
+        if len(fits) > 1:
             raise ValueError(f"This worksheet may be for {' or '.join(sorted(fits))}. Give --only.")
         return fits.pop()
 
@@ -58,9 +58,7 @@ class Gradebook:
         """Keep what only a worksheet tells: a member's number, an address, the time of hand-in."""
         line = self.named.iloc[self.rows[each.student]]
         times = read_dates([line.get("last modified (submission)") or "-"])
-        is_dated = (
-            len(times) == 1 and isinstance(times[0], pd.DatetimeIndex) and not times[0].hasnans
-        )
+        is_dated = len(times) == 1 and isinstance(times[0][0], pd.Timestamp)
         is_late = bool(re.search(r"\blate\b", line.get("status", "")))
         arrival = {"time": times[0][0].isoformat() if is_dated else "", "late": is_late}
         record = {"number": self.numbers[self.rows[each.student]], "arrival": arrival}
@@ -92,12 +90,10 @@ class Gradebook:
             if len({record.get("address", "").casefold() for record in records} - {""}) > 1:
                 each.doubts.append(TWO_ADDRESSES)
         held = held_back(self.course, found, confirm=confirm)
-        uses_comma = any("," in text and is_number(text) for text in cells.to_numpy().flat)
-        uses_comma |= self.table.separator == ";" and not _has_decimal_point(cells)
         for assignment in self.assignments:
             if assignment in self.places:
                 own = [s for s in found if s.assignment == assignment and s.student in self.rows]
-                count = sum(self._put(each, uses_comma) for each in own if each not in held)
+                count = sum(self._put(each) for each in own if each not in held)
                 heading = cells.columns[self.places[assignment]]
                 print(f"Filled in {count} marks of {assignment} under {heading!r}.")
             elif not self.numbers:
@@ -109,7 +105,7 @@ class Gradebook:
             print(f"  - {printable(remark)}")
         print(f"Wrote {target}.")
 
-    def _put(self, each: Submission, uses_comma: bool) -> bool:
+    def _put(self, each: Submission) -> bool:
         i, j, total = self.rows[each.student], self.places[each.assignment], each.total
         old, who = str(self.cells.iat[i, j]), f"{each.student}, {each.assignment}"
         if not total["mark"]:
@@ -129,15 +125,8 @@ class Gradebook:
             )
         if self.numbers and mark > possible:
             self.remarks.append(f"{who}: Moodle will skip {mark:g}, which is over its maximum.")
-        self.cells.iat[i, j] = f"{mark:g}".replace(".", "," if uses_comma else ".")
+        self.cells.iat[i, j] = f"{mark:g}".replace(".", self.decimal_mark)
         return True
-
-
-def _participant(course: Path, each: Submission) -> str:
-    """Return the number under which Moodle sent a student's own work, or ""."""
-    files = recall(course, "collected", each.student).get(each.assignment, {})
-    labels = filter(None, (label_of(file["from"]) for file in files.values()))
-    return next((label.number for label in labels if label.system == "moodle"), "")
 
 
 def _read_export(path: Path) -> Table:
@@ -149,10 +138,6 @@ def _read_export(path: Path) -> Table:
     return table
 
 
-def _has_decimal_point(cells: pd.DataFrame) -> bool:
-    return any("." in text and is_number(text) for text in cells.to_numpy().flat)
-
-
 def _columns(headings: list[str], assignments: list[str], chosen: dict[str, str]) -> dict[str, int]:
     """Find each assignment's column: the one chosen, or headed by its name or "Assignment 2"."""
     if unknown := [name for name in chosen if name not in assignments]:
@@ -160,8 +145,7 @@ def _columns(headings: list[str], assignments: list[str], chosen: dict[str, str]
             f"There are no marks of {unknown[0]}. Choose from {', '.join(assignments)}."
         )
     usable = {j: plain(text) for j, text in enumerate(headings) if not NOT_A_MARK.search(text)}
-    choice = f"The headings are: {'; '.join(headings)}."
-    places = {}
+    places, choice = {}, f"The headings are: {'; '.join(headings)}."
     for name in assignments:
         titles = [chosen.get(name, name)]
         if name not in chosen and (number := re.match(r"0*(\d+)", name)):
@@ -182,9 +166,9 @@ def _columns(headings: list[str], assignments: list[str], chosen: dict[str, str]
 
 
 def _rows(
-    course: Path, cells: pd.DataFrame, students: list[str], numbered: dict[str, int]
+    course: Path, cells: pd.DataFrame, numbered: dict[str, list[int]]
 ) -> tuple[dict[str, int], list[str]]:
-    """Find each student's row: by the system's id, then by an address or login, then by name."""
+    """Find each student's row: by the system's number, or an address or login, or a name."""
     roster = read_roster(course)
     lines = cells.to_numpy().tolist()
     headings = [plain(heading) for heading in cells.columns]
@@ -193,29 +177,21 @@ def _rows(
     naming = [j for j, text in enumerate(headings) if text in NAMES]
     naming = naming or ([0] if is_canvas else [0, 1])  # in another language
     names = [" ".join(line[j] for j in naming) for line in lines]
-    labels = [
-        j for j, text in enumerate(headings) if re.search(r"\bid\b|definedid|mail|user|login", text)
-    ]
+    ours = cells.loc[:, [bool(LOGIN.search(heading)) for heading in headings]]
+    logins = [{text.casefold().removeprefix("#") for text in line} for line in ours.to_numpy()]
+    logins = [own | {address.partition("@")[0] for address in own} for own in logins]
 
     fits = {}
-    for student in students:
+    for student, by_number in numbered.items():
         senders = [sender for sender, folder in roster.items() if folder == student]
         ids = {sender.known_as for sender in senders if sender.known_to == "canvas" and is_canvas}
-        aliases = {
-            student,
-            *(
-                sender.known_as
-                for sender in senders
-                if sender.known_to not in ("canvas", "brightspace")
-            ),
-        }
+        named = [sender for sender in senders if sender.known_to not in ("canvas", "brightspace")]
+        aliases = {student, *(sender.known_as for sender in named)}
         by_id = [i for i, number in enumerate(canvas_ids) if number in ids]
-        by_label = [i for i, line in enumerate(lines) if _has_label(line, labels, aliases)]
+        by_label = [i for i, own in enumerate(logins) if own & set(map(str.casefold, aliases))]
         by_spelling = [i for i, name in enumerate(names) if plain(name) in map(plain, aliases)]
         by_name = [i for i, name in enumerate(names) if any(same_name(name, a) for a in aliases)]
-        fits[student] = by_id if ids else by_label or by_spelling or by_name
-        if student in numbered:
-            fits[student] = [numbered[student]]
+        fits[student] = by_number or (by_id if ids else by_label or by_spelling or by_name)
 
     claims = Counter(found[0] for found in fits.values() if len(found) == 1)
     rows, remarks = {}, []
@@ -230,13 +206,3 @@ def _rows(
     if others := [name for i, name in enumerate(names) if is_person[i] and i not in claims]:
         remarks.append(f"Left as they were, with no marks here: {'; '.join(others)}.")
     return rows, remarks
-
-
-def _has_label(line: list[str], columns: list[int], aliases: set[str]) -> bool:
-    """Tell whether a folder is named after this row's number, login or address."""
-    labels = {
-        text.casefold().removeprefix("#")
-        for j in columns
-        for text in (line[j], line[j].partition("@")[0])
-    }
-    return any(alias.casefold() in labels for alias in aliases)

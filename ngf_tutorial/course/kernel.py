@@ -19,6 +19,7 @@ from jupyter_client.manager import KernelManager
 MEMORY_LIMIT = 2e9  # bytes; an endless loop that fills a list must not take the machine with it
 START_SECONDS = 300
 INTERRUPT_SECONDS = 5
+TOO_SLOW = "stopped after {:g} seconds"
 # IPython's own exit() would stop the kernel a moment later, in some innocent cell.
 PREAMBLE = """from sys import exit, exit as quit
 __import__("ngf_tutorial.course.recorder", fromlist=["Recorder"]).Recorder(get_ipython(), {!r});"""
@@ -57,7 +58,7 @@ def run_cells(sources: list[str], timeout: float) -> list[Outcome]:
                         report.unlink(missing_ok=True)
                         fault = _run(manager, client, source, timeout)
                         shown = json.loads(report.read_bytes()) if report.exists() else {}
-                        outcomes[i] = Outcome(fault, fault == _too_slow(timeout), **shown)
+                        outcomes[i] = Outcome(fault, fault == TOO_SLOW.format(timeout), **shown)
                 return outcomes
             except KernelLost as cause:
                 outcomes[i] = Outcome(str(cause), was_stopped=True)
@@ -104,8 +105,8 @@ def _run(manager: KernelManager, client: BlockingKernelClient, source: str, time
     if reply is None:
         manager.interrupt_kernel()
         if _wait(manager, client, INTERRUPT_SECONDS) is None:
-            raise KernelLost(_too_slow(timeout))
-        return _too_slow(timeout)
+            raise KernelLost(TOO_SLOW.format(timeout))
+        return TOO_SLOW.format(timeout)
     if reply["status"] == "ok":
         return ""
     return f"{reply.get('ename', 'Error')}: {reply.get('evalue', '')}".removesuffix(": ")
@@ -122,10 +123,6 @@ def _wait(manager: KernelManager, client: BlockingKernelClient, seconds: float) 
         if _memory(manager) > MEMORY_LIMIT:
             raise KernelLost(f"stopped at {MEMORY_LIMIT / 1e9:g} GB of memory")
     return None
-
-
-def _too_slow(timeout: float) -> str:
-    return f"stopped after {timeout:g} seconds"
 
 
 def _processes(manager: KernelManager) -> list[psutil.Process]:

@@ -6,8 +6,10 @@ has confirmed that very doubt about that very mark.
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from . import marks, rules
 from .marks import Row
@@ -15,7 +17,7 @@ from .storage import recall, remember
 from .uploads import files_in, printable
 
 NO_HAND_IN = "0 for no hand-in (if it was group work, list the group in groups.csv)"
-SUPERSEDED = "the notebook that was marked may not be the latest (see grade --latest)"
+SUPERSEDED = "the notebook that was marked may not be the latest (run grade, or grade --latest)"
 CHANGED = "an answer has changed since you marked it"
 LATE = "late, or perhaps late, with no penalty decided"
 OLD_LATE = "Canvas says that this was late."  # the note in format version 2
@@ -25,26 +27,20 @@ OLD_LATE = "Canvas says that this was late."  # the note in format version 2
 class Submission:
     """One student's assignment. ``source`` is the folder of the work, which may be a group's."""
 
-    total: Row
-    rows: list[Row]
+    student: str
+    assignment: str
     source: str
+    rows: list[Row]
+    total: Row
+    scores: dict[str, dict[str, Any]]  # by question, from the last time that it was run
+    state: str
     doubts: list[str]
 
-    @property
-    def student(self) -> str:
-        """The student's folder."""
-        return self.total["student"]
 
-    @property
-    def assignment(self) -> str:
-        """The assignment's name."""
-        return self.total["assignment"]
-
-
-def state_of(course: Path, student: str, assignment: str) -> str:
-    """Return a digest of a student's files for an assignment, which changes when another comes."""
-    folder = course / "submitted" / student
-    files = [p for p in files_in(folder) if p.relative_to(folder).parts[0].startswith(assignment)]
+def state_of(course: Path, student: str, others: Iterable[str]) -> str:
+    """Return a digest of a student's files, but for those named after some other assignments."""
+    folder, others = course / "submitted" / student, tuple(others)
+    files = [p for p in files_in(folder) if not p.relative_to(folder).parts[0].startswith(others)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
@@ -54,37 +50,32 @@ def submissions(course: Path) -> list[Submission]:
     if not rows:
         raise ValueError(f"There are no marks in {course / 'marks.csv'}. Run grade first.")
     rows = rules.with_groups(course, rows)
-    deadlines, asked, by_key = rules.read_deadlines(course, rows), {}, defaultdict(list)
-    for row in rows:
-        by_key[row["student"], row["assignment"].casefold()].append(row)
-    for own in by_key.values():
-        student, assignment, source = (own[0][key] for key in ("student", "assignment", "source"))
-        scores = recall(course, "marked", assignment, source).get("scores", [])
-        asked[student, assignment] = {score["question"]: score["out_of"] for score in scores}
-        late, old = rules.late_row(course, own, deadlines), marks.row_of(own, "late")
-        written = recall(course, "graded", assignment, source).get("rows", {}).get("late", {})
-        if late and not old:
-            own.append(own[0] | late | {"manual": "", "comment": ""})
-        elif old and old["auto"] == written.get("auto"):  # The deadline may have changed since.
-            old.update(late or {"auto": "0", "note": ""})
-    totals = marks.totals([row for own in by_key.values() for row in own], asked)
-    return [
-        Submission(total, own, own[0]["source"], _doubts(course, own))
-        for total, own in zip(totals, by_key.values(), strict=True)
-    ]
+    deadlines = rules.read_deadlines(course, rows)
+    return [_submission(course, own, rows, deadlines) for own in marks.by_submission(rows)]
 
 
-def _doubts(course: Path, own: list[Row]) -> list[str]:
-    source, assignment = own[0]["source"], own[0]["assignment"]
-    folder, record = course / "submitted" / source, recall(course, "graded", assignment, source)
-    notes, late = " ".join(row["note"] for row in own), marks.row_of(own, "late")
-    is_newer = len(list(folder.glob(f"{assignment}*.ipynb"))) > 1
-    if record:
-        is_newer = record["state"] != state_of(course, source, assignment)
-    stale = recall(course, "marked", assignment, source).get("stale")
+def _submission(
+    course: Path, own: list[Row], rows: list[Row], deadlines: rules.Deadlines
+) -> Submission:
+    student, assignment, source = (own[0][key] for key in ("student", "assignment", "source"))
+    graded, marked = (recall(course, kind, assignment, source) for kind in ("graded", "marked"))
+    due = rules.late_row(course, own, graded.get("arrival", {}), deadlines)
+    if (late := marks.row_of(own, "late")) is None and due:
+        own.append(late := own[0] | due | {"manual": "", "comment": ""})
+    elif late and late["auto"] == graded.get("rows", {}).get("late", {}).get("auto"):
+        late.update(due or {"auto": "0", "note": ""})  # The deadline may have changed since.
+    scores = {score["question"]: score for score in marked.get("scores", [])}
+    asked = {name: score["out_of"] for name, score in scores.items()} or marks.usual_questions(
+        [row for row in rows if row["assignment"].casefold() == assignment.casefold()]
+    )
+
+    folder, notes = course / "submitted" / source, " ".join(row["note"] for row in own)
+    state = state_of(course, source, graded.get("others", ()))
+    versions = list(folder.glob(f"{assignment}*.ipynb"))
+    is_newer = graded["state"] != state if graded else len(versions) > 1
     has_changed = marks.CHANGED in notes
-    if stale is not None:  # Typing another mark settles it.
-        has_changed = any(stale.get(row["question"]) == row["manual"] for row in own)
+    if "stale" in marked:  # Typing another mark settles it.
+        has_changed = any(marked["stale"].get(row["question"]) == row["manual"] for row in own)
     is_undecided = late and not late["manual"] and late["auto"] == "0"
     found = {
         # An empty folder is the instructor's way to give a 0.
@@ -93,14 +84,15 @@ def _doubts(course: Path, own: list[Row]) -> list[str]:
         CHANGED: has_changed,
         LATE: late and is_undecided and late["note"].endswith((rules.UNDECIDED, OLD_LATE)),
     }
-    return [doubt for doubt, holds in found.items() if holds]
+    doubts, total = [doubt for doubt, holds in found.items() if holds], marks.total(own, asked)
+    return Submission(student, assignment, source, own, total, scores, state, doubts)
 
 
 def held_back(course: Path, found: list[Submission], *, confirm: bool) -> list[Submission]:
     """Name the marks that are in doubt, and return them. With ``confirm``, accept them instead."""
     held, names = [], defaultdict(list)
     for each in (each for each in found if each.total["mark"]):
-        about = [each.total["mark"], state_of(course, each.source, each.assignment)]
+        about = [each.total["mark"], each.state]
         keys = "confirmed", each.assignment, each.student
         record = recall(course, *keys)
         doubts = [doubt for doubt in each.doubts if record.get(doubt) != about]

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..reading.tables import Table, is_number, plain, read_table
-from .storage import add_file, as_text, write_csv
+from ..reading.tables import Table, plain, read_table
+from .storage import add_file, as_text, decimal_mark, write_csv
 
 Row = dict[str, str]
 
@@ -94,42 +94,31 @@ def given(row: Row) -> str:
     return row["manual"] or row["auto"]
 
 
-def totals(
-    rows: list[Row], asked: Mapping[tuple[str, str], Mapping[str, float]] | None = None
-) -> list[Row]:
-    """Add up each submission. Its mark is empty until all its questions have one.
-
-    A question whose row is gone has no mark. It is known from ``asked``, which gives the questions
-    of a student's assignment with their worth, or because half of the class have it.
-    """
+def by_submission(rows: list[Row]) -> list[list[Row]]:
+    """Gather the rows of each student's assignment."""
     submissions = defaultdict(list)
     for row in rows:
         submissions[_key(row)[:2]].append(row)
-    class_size = Counter(assignment for _, assignment in submissions)
-    holders = Counter(_key(row)[1:] for row in rows)
-    usual: dict[str, dict[str, float]] = defaultdict(dict)
-    for row in rows:
-        _, assignment, question = _key(row)
-        if 2 * holders[assignment, question] >= class_size[assignment]:
-            usual[assignment][question] = float(row["out_of"])
+    return list(submissions.values())
 
-    table = []
-    for (student, folded), questions in submissions.items():
-        assignment = questions[0]["assignment"]
-        expected = (asked or {}).get((student, assignment)) or usual[folded]
-        present = {_key(row)[2] for row in questions}
-        gone = [worth for q, worth in expected.items() if worth and q.casefold() not in present]
-        earned = [given(row) for row in questions] + [""] * len(gone)
-        table.append(
-            {
-                "student": student,
-                "assignment": assignment,
-                "mark": f"{max(sum(map(float, earned)), 0):g}" if all(earned) else "",
-                "out_of": f"{sum(float(row['out_of']) for row in questions) + sum(gone):g}",
-                "unmarked": str(earned.count("")),
-            }
-        )
-    return table
+
+def usual_questions(rows: list[Row]) -> dict[str, float]:
+    """Return the worth of each question that half of the class have, given an assignment's rows."""
+    class_size, holders = len(by_submission(rows)), Counter(_key(row)[2] for row in rows)
+    return {_key(r)[2]: float(r["out_of"]) for r in rows if 2 * holders[_key(r)[2]] >= class_size}
+
+
+def total(own: list[Row], asked: Mapping[str, float]) -> Row:
+    """Add up a submission. Its mark is empty until all that was asked has a row, with a mark."""
+    gone = [worth for name, worth in asked.items() if worth and not row_of(own, name.casefold())]
+    earned = [given(row) for row in own] + [""] * len(gone)
+    return {
+        "student": own[0]["student"],
+        "assignment": own[0]["assignment"],
+        "mark": f"{max(sum(map(float, earned)), 0):g}" if all(earned) else "",
+        "out_of": f"{sum(float(row['out_of']) for row in own) + sum(gone):g}",
+        "unmarked": str(earned.count("")),
+    }
 
 
 def _read_sheet(path: Path) -> _Sheet:
@@ -145,9 +134,6 @@ def _read_sheet(path: Path) -> _Sheet:
         raise ValueError(f"Two columns of {path} have the same heading. Rename one.")
     cells = table.cells.set_axis(header, axis="columns")
     numbers = {column: table.numbers(cells[column]) for column in NUMBERS}
-    has_comma = any("," in text and is_number(text) for text in cells[NUMBERS].to_numpy().flat)
-    has_point = any("." in text and is_number(text) for text in cells[NUMBERS].to_numpy().flat)
-    uses_comma = has_comma or (table.separator == ";" and not has_point)
 
     rows: dict[int, Row] = {}
     for number, texts in zip(cells.index, cells.to_numpy(), strict=True):
@@ -159,7 +145,8 @@ def _read_sheet(path: Path) -> _Sheet:
             row |= {column: f"{numbers[column][number]:.12g}" for column in NUMBERS if row[column]}
     _match_up({number: row for number, row in rows.items() if _is_mark(row)}, table)
     has_title = min(rows, default=2) > 2
-    return _Sheet(list(rows.values()), has_title, table.separator, "," if uses_comma else ".")
+    mark = decimal_mark(cells[NUMBERS], table.separator)
+    return _Sheet(list(rows.values()), has_title, table.separator, mark)
 
 
 def _check(row: Row, values: dict[str, float], table: Table, number: int) -> None:

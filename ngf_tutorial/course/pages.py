@@ -2,10 +2,8 @@
 
 import html
 import io
-import json
 import re
 import zipfile
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,13 +13,14 @@ import jinja2
 import mistune
 from latex2mathml.converter import convert
 from markupsafe import Markup
+from nbformat import v4
 
 from . import marks
-from .cells import Assignment, Cell
-from .ledger import Submission, held_back
+from .cells import Assignment, Assignments, Cell
+from .ledger import Submission, held_back, submissions
 from .roster import read_roster
 from .storage import file_name, recall, replace_file
-from .systems import FEEDBACK, label_of
+from .systems import FEEDBACK, collected, label_of
 from .uploads import printable
 
 PICTURE = re.compile(r"image/(png|jpeg|gif|webp)")
@@ -32,17 +31,16 @@ MATHML = re.compile(
 INLINE_PICTURE = re.compile(r"!\[[^\]]*\]\(data:(image/\w+);base64,([\w+/=]+)\)")
 
 
-def review(course: Path, assignments: Mapping[str, Assignment], students: list[str]) -> None:
+def review(course: Path, assignments: Assignments, students: list[str]) -> None:
     """Write a page for each written question, and for any other that waits for a person."""
-    rows = _rows(course, assignments)
-    chosen = marks.choose(sorted({row["student"] for row in rows}), students)
+    # A group's answers are shown once, under the folder whose rows hold its marks.
+    found = {(s.source, s.assignment): s for s in _chosen(course, assignments, students)}.values()
     for name, assignment in assignments.items():
-        scores = {student: _scores(course, name, student) for student in chosen}
         for question in assignment.questions:
             answers: list[dict[str, Any]] = [
-                row | {"work": _work(scores[student].get(question.name, {}))}
-                for student in chosen
-                for row in marks.select(rows, student, name)
+                row | {"student": each.source, "work": _work(each.scores.get(question.name, {}))}
+                for each in found
+                for row in marks.select(each.rows, each.student, name)
                 if row["question"] == question.name and (question.is_answer or not row["auto"])
             ]
             path = course / "review" / file_name(name) / f"{file_name(question.name)}.html"
@@ -50,8 +48,7 @@ def review(course: Path, assignments: Mapping[str, Assignment], students: list[s
             if not any(question.is_answer or answer["work"] for answer in answers):
                 path.unlink(missing_ok=True)
                 continue
-            _write(
-                path,
+            page = _page(
                 "review.html",
                 title=f"{name}: {_heading(assignment, question)}",
                 question=question,
@@ -59,32 +56,25 @@ def review(course: Path, assignments: Mapping[str, Assignment], students: list[s
                 rubric=_rendered(question.source) if not question.is_code else "",
                 answers=answers,
             )
+            replace_file(path, page)
             waiting = sum(not marks.given(answer) for answer in answers)
             print(f"Wrote {path}. Answers to mark: {waiting}.")
 
 
-def feedback(
-    course: Path,
-    assignments: Mapping[str, Assignment],
-    students: list[str],
-    found: list[Submission],
-) -> None:
+def feedback(course: Path, assignments: Assignments, students: list[str]) -> None:
     """Write a page for each student. It is made from hints and comments, and never from notes."""
-    _rows(course, assignments)
-    found = [each for each in found if each.assignment in assignments]
-    chosen = marks.choose(sorted({each.student for each in found}), students)
-    found = [each for each in found if each.student in chosen]
-    for student in chosen:
-        sections = [_section(course, assignments, s) for s in found if s.student == student]
-        path = course / "feedback" / f"{file_name(student)}.html"
-        _write(path, "feedback.html", title=f"Feedback for {student}", sections=sections)
+    found = _chosen(course, assignments, students)
+    for student in (chosen := {each.student for each in found}):
+        sections = [_section(assignments[s.assignment], s) for s in found if s.student == student]
+        page = _page("feedback.html", title=f"Feedback for {student}", sections=sections)
+        replace_file(course / "feedback" / f"{file_name(student)}.html", page)
     print(f"Wrote {len(chosen)} pages in {course / 'feedback'}.")
     if unfinished := dict.fromkeys(each.student for each in found if not each.total["mark"]):
         print(f"These say that some parts are not marked yet: {', '.join(unfinished)}.")
     held, uploads = held_back(course, found, confirm=False), dict[str, dict[str, bytes]]()
     for each in (each for each in found if each.total["mark"] and each not in held):
         if name := _upload_name(course, each):
-            page = _as_file(name, _section(course, assignments, each))
+            page = _as_file(name, _section(assignments[each.assignment], each))
             uploads.setdefault(each.assignment, {})[name] = page
     for assignment in assignments:
         path = course / "feedback" / f"{file_name(assignment)}.zip"
@@ -99,7 +89,7 @@ def _upload_name(course: Path, each: Submission) -> str:
     """Return the name under which Canvas or Moodle will take a student's feedback, or ""."""
     if number := recall(course, "worksheet", each.assignment, each.student).get("number"):
         return FEEDBACK["moodle"].format(number=number)
-    files = recall(course, "collected", each.student).get(each.assignment, {})
+    files = collected(course, each.student, each.assignment)
     marked = recall(course, "graded", each.assignment, each.student).get("arrival")
     sent = (marked or [{"from": ""}, *files.values()][-1])["from"]
     label = label_of(sent, {sender.known_as for sender in read_roster(course)})
@@ -110,22 +100,12 @@ def _upload_name(course: Path, each: Submission) -> str:
 
 def _as_file(name: str, section: dict[str, Any]) -> bytes:
     """Return one assignment's feedback as the type of file that its name promises."""
-    page = printable(
-        _TEMPLATES.get_template("feedback.html").render(title="Feedback", sections=[section])
-    )
+    page = _page("feedback.html", title="Feedback", sections=[section])
     if name.endswith(".ipynb"):  # A blank line would end the HTML, and start Markdown.
-        body = re.sub(
-            r"\s*\n\s*", "\n", page.partition("<body>")[2].partition("</body>")[0]
-        ).strip()
-        cell = {
-            "cell_type": "markdown",
-            "metadata": {},
-            "source": body.replace("$", "<span>$</span>"),
-        }
-        return json.dumps(
-            {"cells": [cell], "metadata": {}, "nbformat": 4, "nbformat_minor": 4}
-        ).encode()
-    return _zipped({"feedback.html": page.encode()}) if name.endswith(".zip") else page.encode()
+        body = re.sub(r"\s*\n\s*", "\n", re.split("</?body>", page.decode())[1]).strip()
+        cell = v4.new_markdown_cell(body.replace("$", "<span>$</span>"), id="feedback")
+        return v4.writes(v4.new_notebook(cells=[cell])).encode()
+    return _zipped({"feedback.html": page}) if name.endswith(".zip") else page
 
 
 def _zipped(files: dict[str, bytes]) -> bytes:
@@ -136,44 +116,28 @@ def _zipped(files: dict[str, bytes]) -> bytes:
     return content.getvalue()
 
 
-def _rows(course: Path, assignments: Mapping[str, Assignment]) -> list[marks.Row]:
-    rows = [row for row in marks.read(course / "marks.csv") if row["assignment"] in assignments]
-    if not rows:
+def _chosen(course: Path, assignments: Assignments, students: list[str]) -> list[Submission]:
+    found = [each for each in submissions(course) if each.assignment in assignments]
+    if not found:
         raise ValueError(f"There are no such marks in {course / 'marks.csv'}. Run grade first.")
-    return rows
+    chosen = marks.choose(sorted({each.student for each in found}), students)
+    return sorted((each for each in found if each.student in chosen), key=lambda s: s.student)
 
 
-def _scores(course: Path, assignment: str, student: str) -> dict[str, dict[str, Any]]:
-    record = recall(course, "marked", assignment, student)
-    return {score["question"]: score for score in record.get("scores", [])}
-
-
-def _section(
-    course: Path, assignments: Mapping[str, Assignment], each: Submission
-) -> dict[str, Any]:
-    assignment, total, own = assignments[each.assignment], each.total, each.rows
-    scores = _scores(course, assignment.name, each.source)
+def _section(assignment: Assignment, each: Submission) -> dict[str, Any]:
+    """Return what a student may see of one submission: never a note, which may quote a check."""
     headings = {cell.name: _heading(assignment, cell) for cell in assignment.questions}
     order = {name: place for place, name in enumerate(headings)}
-    parts = []
-    for row in sorted(own, key=lambda row: order.get(row["question"], len(order))):
-        mark, is_adjustment = marks.given(row), not float(row["out_of"])
-        if is_adjustment and not (float(mark or 0) or row.get("comment")):
-            continue
-        has_lost = mark != "" and float(mark) < float(row["out_of"])
-        parts.append(
-            {
-                "heading": headings.get(row["question"], row["question"].capitalize()),
-                "mark": f"{float(mark):+g}".replace("-", "−") if mark and is_adjustment else mark,
-                "out_of": "" if is_adjustment else row["out_of"],
-                "has_lost": has_lost,
-                "hint": scores.get(row["question"], {}).get("hint", "") if has_lost else "",
-                "comment": row.get("comment", ""),
-            }
-        )
+    parts = [
+        {key: row.get(key, "") for key in ("out_of", "comment")}
+        | {"mark": marks.given(row), "hint": each.scores.get(row["question"], {}).get("hint")}
+        | {"heading": headings.get(row["question"], row["question"].capitalize())}
+        for row in sorted(each.rows, key=lambda row: order.get(row["question"], len(order)))
+    ]
     title = re.match(r"# (.*)", assignment.cells[0].source)
     heading = title[1] if title and not assignment.cells[0].is_code else assignment.name
-    return total | {"heading": heading, "parts": parts, "is_missing": marks.is_nothing(own)}
+    is_missing = marks.is_nothing(each.rows)
+    return each.total | {"heading": heading, "parts": parts, "is_missing": is_missing}
 
 
 def _task(assignment: Assignment, question: Cell) -> str:
@@ -200,10 +164,8 @@ def _work(score: dict[str, Any]) -> list[dict[str, Any]]:
             if PICTURE.fullmatch(kind) and isinstance(data, str | list)
         ]
         source = INLINE_PICTURE.sub("[picture]", cell["source"])
-        cells.append(
-            cell
-            | {"source": source if cell["is_code"] else _with_maths(source), "pictures": pictures}
-        )
+        shown = source if cell["is_code"] else _with_maths(source)
+        cells.append(cell | {"source": shown, "pictures": pictures})
     return cells
 
 
@@ -239,9 +201,8 @@ def _mathml(tex: str, display: str) -> str:
     return f"<code>{html.escape(tex)}</code>"
 
 
-def _write(path: Path, template: str, **values: object) -> None:
-    page = _TEMPLATES.get_template(template).render(values)
-    replace_file(path, printable(page).encode())
+def _page(template: str, **values: object) -> bytes:
+    return printable(_TEMPLATES.get_template(template).render(values)).encode()
 
 
 _TEMPLATES = jinja2.Environment(

@@ -73,13 +73,8 @@ class Recorder(io.TextIOBase):
             return
         if result.result is not None:
             self.write(f"{result.result!r}\n")
-        report = {
-            "text": self.text,
-            "images": self.images,
-            "skipped": self.skipped,
-            "in_hidden_check": self.in_hidden_check,
-            "hint": str(getattr(result.error_in_exec, "without_values", "")),
-        }
+        report = {key: vars(self)[key] for key in ("text", "images", "skipped", "in_hidden_check")}
+        report["hint"] = str(getattr(result.error_in_exec, "without_values", ""))
         draft = self.report.with_suffix(".draft")
         draft.write_text(json.dumps(report), encoding="ascii")
         os.replace(draft, self.report)

@@ -5,8 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..reading.tables import plain, read_table
-from .storage import as_text, file_name, write_csv
+from .storage import as_text, file_name, read_columns, write_csv
 from .uploads import is_litter
 
 COLUMNS = ["student", "known_to", "known_as"]
@@ -40,18 +39,8 @@ def student_folders(course: Path) -> list[Path]:
 
 def read_roster(course: Path) -> dict[Sender, str]:
     """Return the student for each sender: "" if a person must choose between namesakes."""
-    path = course / "students.csv"
-    if not path.exists():
-        return {}
-    cells = read_table(path, COLUMNS).cells.rename(columns=plain)
-    headings = [plain(column) for column in COLUMNS]
-    if any(list(cells.columns).count(heading) != 1 for heading in headings):
-        raise ValueError(f"{path} must have the columns {', '.join(COLUMNS)}, once each.")
-    roster = {}
-    for row in cells[headings].to_numpy():
-        student, known_to, known_as = (text.removeprefix("'") for text in row)
-        roster[Sender(known_to.casefold(), known_as, student)] = student
-    return roster
+    rows = read_columns(course / "students.csv", COLUMNS)[COLUMNS].to_numpy()
+    return {Sender(system.casefold(), user, student): student for student, system, user in rows}
 
 
 def identify(course: Path, senders: set[Sender]) -> dict[Sender, str]:
@@ -59,8 +48,7 @@ def identify(course: Path, senders: set[Sender]) -> dict[Sender, str]:
     roster = read_roster(course)
     known = {sender.key: student for sender, student in roster.items()}
     folders = {folder.name for folder in student_folders(course)} | set(known.values()) - {""}
-    ordered = sorted(senders, key=lambda sender: (sender.key, sender.number))
-    for sender in ordered:
+    for sender in sorted(senders, key=lambda sender: (sender.key, sender.number)):
         has_namesake = len({other.number for other in senders if other.key == sender.key}) > 1
         if has_namesake:
             roster = {other: name for other, name in roster.items() if other.key != sender.key}
@@ -108,21 +96,15 @@ def _folder_for(sender: Sender, senders: set[Sender], folders: set[str], claimed
 
 def _write_roster(path: Path, roster: dict[Sender, str]) -> None:
     """Write the roster, keeping the columns that an instructor has added."""
-    extra: dict[tuple[str, str], list[str]] = {}
-    headings: list[str] = []
-    if path.exists():
-        cells = read_table(path, COLUMNS).cells
-        is_ours = [plain(heading) in map(plain, COLUMNS) for heading in cells.columns]
-        theirs = cells.loc[:, [not ours for ours in is_ours]]
-        headings = list(theirs.columns)
-        keys = cells.rename(columns=plain)[["known to", "known as"]].to_numpy()
-        for (known_to, known_as), values in zip(keys, theirs.to_numpy(), strict=True):
-            extra[Sender(known_to.casefold(), known_as.removeprefix("'"), "").key] = list(values)
+    cells = read_columns(path, COLUMNS)
+    theirs = cells.drop(columns=COLUMNS)
+    keys = (Sender(system.casefold(), user, "").key for _, system, user in cells[COLUMNS].values)
+    extra = dict(zip(keys, theirs.to_numpy().tolist(), strict=True))
     lines = [
         [as_text(student), sender.known_to, as_text(sender.known_as), *extra.get(sender.key, [])]
         for sender, student in roster.items()
     ]
-    write_csv(path, [COLUMNS + headings, *lines])
+    write_csv(path, [[*COLUMNS, *theirs.columns], *lines])
 
 
 def _words(name: str) -> list[str]:

@@ -5,32 +5,26 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
 import pandas as pd
 
 from ..reading.dates import read_dates
-from ..reading.tables import plain, read_table
+from ..reading.tables import plain
 from . import marks
 from .marks import Row
-from .storage import recall
+from .storage import read_columns, recall
 
 COST = re.compile(r"(-?\d+([.,]\d+)?)?")
 UNDECIDED = "Give its penalty under manual, or a rule in deadlines.csv."
 
 
-def _read(path: Path, needed: list[str], assignments: set[str]) -> list[Row]:
-    if not path.exists():
-        return []
-    cells = read_table(path, needed).cells.rename(columns=plain)
-    if not set(needed) <= set(cells.columns) or not cells.columns.is_unique:
-        raise ValueError(f"{path} must have the columns {', '.join(needed)}, once each.")
-    rows = [
-        {str(k): v.removeprefix("'") for k, v in row.items()} for row in cells.to_dict("records")
-    ]
-    for name in {row["assignment"] for row in rows} - assignments:
+def _read(path: Path, needed: list[str], optional: list[str], rows: list[Row]) -> list[Any]:
+    lines = read_columns(path, needed, optional)[needed + optional].to_dict("records")
+    for name in {line["assignment"] for line in lines} - {row["assignment"] for row in rows}:
         print(f"  - {path.name} names {name!r}, which has no marks. Check its spelling.")
-    return rows
+    return lines
 
 
 def _folder(name: str, students: set[str]) -> str:
@@ -39,9 +33,9 @@ def _folder(name: str, students: set[str]) -> str:
 
 def with_groups(course: Path, rows: list[Row]) -> list[Row]:
     """Give each member of a group the rows of its one hand-in. ``source`` names that folder."""
-    students, names = {row["student"] for row in rows}, {row["assignment"] for row in rows}
+    students = {row["student"] for row in rows}
     groups: dict[tuple[str, str], list[str]] = {}
-    for line in _read(course / "groups.csv", ["assignment", "group", "student"], names):
+    for line in _read(course / "groups.csv", ["assignment", "group", "student"], [], rows):
         key = line["assignment"], _folder(line["group"], students)
         groups.setdefault(key, []).append(_folder(line["student"], students))
     rows = [row | {"source": row["student"]} for row in rows]
@@ -67,21 +61,24 @@ class Deadline:
     is_extension: bool
 
 
-def read_deadlines(course: Path, rows: list[Row]) -> dict[tuple[str, str], Deadline]:
+Deadlines = dict[tuple[str, str], Deadline]
+
+
+def read_deadlines(course: Path, rows: list[Row]) -> Deadlines:
     """Return each deadline by its assignment and its student, which is "" for the whole class."""
     path, students = course / "deadlines.csv", {row["student"] for row in rows}
-    lines = _read(path, ["assignment", "due"], {row["assignment"] for row in rows})
-    lines.sort(key=lambda line: line.get("student", ""))  # so that extensions come last
+    lines = _read(path, ["assignment", "due"], ["student", "penalty", "per_day"], rows)
+    lines.sort(key=lambda line: line["student"])  # so that extensions come last
     dues, *others = read_dates([line["due"] for line in lines] or [""])
-    deadlines: dict[tuple[str, str], Deadline] = {}
+    deadlines: Deadlines = {}
     for line, due in zip(lines, dues, strict=False):
-        key = line["assignment"], _folder(line.get("student", ""), students)
-        costs = [normalize("NFKC", line.get(name, "")) for name in ("penalty", "per day")]
+        key = line["assignment"], _folder(line["student"], students)
+        costs = [normalize("NFKC", line[name]) for name in ("penalty", "per_day")]
         is_time = isinstance(due, datetime) and due is not pd.NaT and ":" in line["due"]
         if others or key in deadlines or not (is_time and all(map(COST.fullmatch, costs))):
             raise ValueError(
-                f"{path} has {', '.join(line.values())}. Write due as 2026-10-05 17:00, a penalty "
-                "as a number of marks, and each deadline once."
+                f"{path} has {', '.join(filter(None, line.values()))}. Write due as "
+                "2026-10-05 17:00, a penalty as a number of marks, and each deadline once."
             )
         if key[1] and key[1] not in students:
             print(f"  - {path.name} names {key[1]!r}, who has no folder. Check its spelling.")
@@ -92,14 +89,11 @@ def read_deadlines(course: Path, rows: list[Row]) -> dict[tuple[str, str], Deadl
     return deadlines
 
 
-def late_row(
-    course: Path, own: list[Row], deadlines: dict[tuple[str, str], Deadline]
-) -> Row | None:
+def late_row(course: Path, own: list[Row], arrival: dict, deadlines: Deadlines) -> Row | None:
     """Return the row ``late`` of a submission that was late, or may have been."""
     student, assignment = own[0]["student"], own[0]["assignment"]
     deadline = deadlines.get((assignment, student)) or deadlines.get((assignment, ""))
-    arrival = recall(course, "graded", assignment, own[0].get("source", student)).get("arrival", {})
-    arrival |= recall(course, "worksheet", assignment, student).get("arrival", {})
+    arrival = arrival | recall(course, "worksheet", assignment, student).get("arrival", {})
     days, cost = math.nan, math.nan
     if deadline and arrival.get("time"):
         # A time without a zone is on this computer's clock.

@@ -78,10 +78,7 @@ def _weave(
         ahead = (later for later in assignment.cells[i:] if later.out_of is not None)
         question = next(ahead, assignment.questions[-1]).name
         own = theirs.get(cell.name)
-        as_given = own is not None and own.source in [
-            cell.source,
-            *assignment.handed_out[cell.name],
-        ]
+        as_given = own and own.source in [cell.source, *assignment.handed_out[cell.name]]
         if cell.is_answer and own is None:
             notes[question].append(f"Cell {cell.name} is missing.")
         elif cell.is_answer and own:

@@ -1,4 +1,4 @@
-"""Write the course folder's files: whole or not at all, and under names that any system allows."""
+"""The course folder's files: read as people save them, and written whole or not at all."""
 
 import csv
 import io
@@ -7,9 +7,14 @@ import json
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
+
+from ..reading.tables import is_number, plain, read_table
 
 # What a spreadsheet or pandas could take for a number, a formula, a date or a missing value.
 NOT_PLAIN_TEXT = re.compile(
@@ -55,6 +60,25 @@ def replace_file(path: Path, content: bytes) -> None:
     except PermissionError:
         draft.unlink()
         raise PermissionError(f"Cannot replace {path}. Close it, and try again.") from None
+
+
+def read_columns(path: Path, needed: list[str], optional: Sequence[str] = ()) -> pd.DataFrame:
+    """Read an instructor's table, if there is one, with our headings spelled in our way."""
+    ours = {plain(name): name for name in [*needed, *optional]}
+    cells = read_table(path, needed).cells if path.exists() else pd.DataFrame(columns=needed)
+    cells = cells.rename(columns=lambda heading: ours.get(plain(heading), heading))
+    counts = Counter(cells.columns)
+    if any(counts[name] > 1 or (name in needed and not counts[name]) for name in ours.values()):
+        raise ValueError(f"{path} must have the columns {', '.join(needed)}, once each.")
+    for name in ours.values():
+        cells[name] = cells[name].str.removeprefix("'") if counts[name] else ""
+    return cells
+
+
+def decimal_mark(cells: pd.DataFrame, separator: str) -> str:
+    """Return the mark that a table's numbers use, or else the one that goes with its separator."""
+    numbers = "".join(filter(is_number, cells.to_numpy().flat))
+    return "," if "," in numbers or (separator == ";" and "." not in numbers) else "."
 
 
 def write_csv(

@@ -5,10 +5,14 @@ every week, and ``number`` belongs to one assignment. ``file`` is the student's 
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
+from typing import Any
 
+from .storage import recall
 from .uploads import Upload
 
 _TIME = r"(?P<time>\d{4}(?:-\d\d){5})"
@@ -33,9 +37,10 @@ FEEDBACK = {
     "moodle": "feedback_{number}_assignsubmission_file/feedback.html",
 }
 
-# In a gradebook: headings that show which row holds the headings, and the columns of names.
+# In a gradebook: headings that show which row holds the headings, and columns of names or logins.
 HEADINGS = [["Student", "ID"], ["Identifier"], ["First name"], ["Email address"], ["Username"]]
 NAMES = ["student", "full name", "first name", "last name", "surname", "firstname", "lastname"]
+LOGIN = re.compile(r"\bid\b|definedid|mail|user|login")
 MAXIMUM = re.compile(r"(?:Total Pts: (?:up to )?|MaxPoints:)(\d+(?:[.,]\d+)?)")
 # Moodle can export one assignment in several forms, but imports only the mark itself.
 NOT_A_MARK = re.compile(r"\((percentage|letter|feedback)\)$", re.IGNORECASE)
@@ -58,22 +63,19 @@ def label_of(path: str, canvas_ids: Collection[str] = ()) -> Label | None:
     """Return what the first system that fits has written into a path."""
     for system, pattern in PATTERNS.items():
         if match := re.search(rf"(?:^|/){pattern}(?:/|$)", path):
-            found = match.groupdict("")
-            time = re.sub(r" (\d{3} [AP]M)", r" 0\1", found.get("time", ""))
+            found = defaultdict(str, match.groupdict(""))
+            time = re.sub(r" (\d{3} [AP]M)", r" 0\1", found["time"])
             time = time and datetime.strptime(time, TIME_FORMATS[system]).isoformat()
-            user, name, number, file = (
-                found.get(key, "") for key in ["user", "name", "number", "file"]
-            )
-            is_late = bool(found.get("late"))
+            user, name, number, file = (found[key] for key in ["user", "name", "number", "file"])
             # The name of a group, such as team_101, may itself end in a number.
             later = re.match(r"(\d+)_(.+)", file) if system == "canvas" else None
             if later and user not in canvas_ids and number in canvas_ids:
                 name, user, (number, file) = f"{name}_{user}", number, later.groups()
-            return Label(system, user, name, number, file, time, is_late)
+            return Label(system, user, name, number, file, time, bool(found["late"]))
     return None
 
 
-def labels_of(uploads: list[Upload], canvas_ids: Collection[str]) -> list[list[Label]]:
+def labels_of(uploads: Sequence[Upload], canvas_ids: Collection[str]) -> list[list[Label]]:
     """Return each file's senders, of which a group's has several and a plain folder's none."""
     labels = [label_of("/".join(upload.parts), canvas_ids) for upload in uploads]
     canvas = {(each.user, each.name) for each in labels if each and each.system == "canvas"}
@@ -82,48 +84,47 @@ def labels_of(uploads: list[Upload], canvas_ids: Collection[str]) -> list[list[L
     people = {(each.name, each.number) for each in labels if each and each.system == "moodle"}
     names = {name for name, _ in people}
     is_blind = names == {"Participant"} or (len(people) > len(names) == 1 and " " not in min(names))
-    listed: dict[str, list[Label]] = {}
-    for upload in uploads:
-        for ending, read in _REGISTERS.items():
-            for entry in (
-                read(upload) if RECEIPT.search(str(upload)) and ending in str(upload) else ()
-            ):
-                listed.setdefault(entry.number, []).append(entry)
+    listed = [entry for file in uploads if RECEIPT.search(str(file)) for entry in _register(file)]
 
     def senders(label: Label | None) -> list[Label]:
         if label and label.system == "moodle" and is_blind:
             return [replace(label, system="anonymous", user=f"Participant {label.number}", name="")]
-        if label and label.number in listed:
-            entries = listed[label.number]
-            return [
-                replace(label, user=e.user, name=e.name, time=label.time or e.time) for e in entries
-            ]
+        if label and (entries := [entry for entry in listed if entry.number == label.number]):
+            return [replace(e, file=label.file, time=label.time or e.time) for e in entries]
         return [label] if label and (label.user or label.name) else []
 
     return list(map(senders, labels))
 
 
-def _gradescope_register(upload: Upload) -> Iterator[Label]:
-    import yaml  # type: ignore[import-untyped, unused-ignore]
+def _register(upload: Upload) -> Iterator[Label]:
+    """Yield the senders whom a system's own file lists."""
+    if upload.parts[-1].endswith(".yml"):
+        import yaml  # type: ignore[import-untyped, unused-ignore]
 
-    try:
-        for number, entry in yaml.load(upload.content, yaml.BaseLoader).items():
-            time = re.sub(r"\.\d+ ?| (?=[Z+-])", "", entry.get(":created_at", ""))
-            for person in entry[":submitters"]:
-                user = person.get(":email") or person[":sid"]
-                yield Label("gradescope", user, person[":name"], number, time=time)
-    except (yaml.YAMLError, AttributeError, KeyError, TypeError):
-        raise ValueError(f"Cannot read the students in {upload}. Download it again.") from None
-
-
-def _blackboard_register(upload: Upload) -> Iterator[Label]:
-    """A receipt has the username whole, where a file's name runs it into the title."""
-    if match := re.search(r"Name: (.*) \((.+)\)", upload.content.decode(errors="replace")):
-        number = upload.parts[-1].rpartition("_attempt_")[0]
-        yield Label("blackboard", match[2], match[1], number)
+        try:
+            for number, entry in yaml.load(upload.content, yaml.BaseLoader).items():
+                time = re.sub(r"\.\d+ ?| (?=[Z+-])", "", entry.get(":created_at", ""))
+                for person in entry[":submitters"]:
+                    user = person.get(":email") or person[":sid"]
+                    yield Label("gradescope", user, person[":name"], number, time=time)
+        except (yaml.YAMLError, AttributeError, KeyError, TypeError):
+            raise ValueError(f"Cannot read the students in {upload}. Download it again.") from None
+    # Blackboard's receipt has the username whole, where a file's name runs it into the title.
+    elif match := re.search(r"Name: (.*) \((.+)\)", upload.content.decode(errors="replace")):
+        yield Label("blackboard", match[2], match[1], upload.parts[-1].rpartition("_attempt_")[0])
 
 
-_REGISTERS: dict[str, Callable[[Upload], Iterator[Label]]] = {
-    ".yml": _gradescope_register,
-    ".txt": _blackboard_register,
-}
+def collected(course: Path, student: str, assignment: str) -> dict[str, dict[str, Any]]:
+    """Return what collect noted of each file, earliest first: by time, file id, or collection."""
+
+    def sent(item: tuple[str, dict[str, Any]]) -> tuple[str, int]:
+        label = label_of(item[1]["from"]) or Label("folder")
+        return item[1].get("time", ""), int(label.number or 0) if label.system == "canvas" else 0
+
+    return dict(sorted(recall(course, "collected", student).get(assignment, {}).items(), key=sent))
+
+
+def participants(course: Path, student: str, assignment: str) -> list[str]:
+    """Return the numbers under which Moodle has sent a student's own work."""
+    labels = (label_of(file["from"]) for file in collected(course, student, assignment).values())
+    return [label.number for label in labels if label and label.system == "moodle"]

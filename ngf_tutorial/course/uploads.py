@@ -1,11 +1,14 @@
 """Read the files in a folder or a zip, and in the zips within, without unpacking any to disk."""
 
+import hashlib
 import io
 import os
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 MAX_BYTES = 500_000_000
@@ -21,6 +24,11 @@ class Upload:
 
     parts: tuple[str, ...]
     content: bytes
+
+    @property
+    def digest(self) -> str:
+        """What the file is known by, under any name."""
+        return hashlib.sha256(self.content).hexdigest()
 
     def __str__(self) -> str:
         return printable("/".join(self.parts))
@@ -52,10 +60,8 @@ def read_uploads(source: Path) -> list[Upload]:
     """Return every file but the hidden ones. An inner zip that cannot be opened stays a file."""
     allowance = _Allowance(source)
     if source.is_dir():
-        paths = []
-        for path in files_in(source):
-            allowance.spend([path.stat().st_size])
-            paths.append(path)
+        paths = list(islice(files_in(source), MAX_FILES + 1))
+        allowance.spend([path.stat().st_size for path in paths])
         found = [Upload(path.relative_to(source).parts, path.read_bytes()) for path in paths]
     elif not source.is_file():
         raise ValueError(f"There is no file or folder {source}.")
@@ -116,8 +122,6 @@ def _unzip(file: Path | io.BytesIO, parts: tuple[str, ...], allowance: _Allowanc
 def _parts_of(member: zipfile.ZipInfo) -> tuple[str, ...]:
     name = member.filename
     if not member.flag_bits & 0x800:  # macOS writes UTF-8 without saying so
-        try:
+        with suppress(UnicodeError):
             name = name.encode("cp437").decode()
-        except UnicodeError:
-            name = member.filename
     return tuple(part for part in name.replace("\\", "/").split("/") if part.strip("."))

@@ -97,7 +97,8 @@ def test_any_name_comes_back_unchanged(name):
 
 
 def test_the_first_releases_marks_file_is_read_and_kept(tmp_path):
-    totals = {t["student"]: (t["mark"], t["out_of"]) for t in marks.totals(marks.read(SAMPLE))}
+    added = [marks.total(own, {}) for own in marks.by_submission(marks.read(SAMPLE))]
+    totals = {total["student"]: (total["mark"], total["out_of"]) for total in added}
     assert totals == {"007": ("18.5", "20"), "=SUM(A1)": ("0", "20"), "Student, Élève": ("", "20")}
     shutil.copy(SAMPLE, tmp_path / "marks.csv")
     marks.update(tmp_path / "marks.csv", [row("1e5")])

@@ -310,3 +310,22 @@ def test_a_class_of_forty_over_three_weeks(course, runs):
     text = "Student,ID,third\nPoints Possible,,6\n" + "".join(f"S,{n},\n" for n in ids)
     assert export(course, text=text, column="third") == ["", *["6"] * 39]
     assert "feedback_140_9000_feedback.ipynb" in uploaded(course, "third")
+
+
+@pytest.mark.parametrize("name", ["hw.ipynb", "work/final.ipynb", "first.ipynb"])
+def test_a_notebook_that_is_replaced_by_hand_is_held_back(course, runs, name):
+    course.hand_in(f"A/{name}", GOOD)
+    mark_all(course)
+    course.hand_in("A/second.ipynb", SECOND)  # Next week's work changes nothing.
+    assert export(course)[0] == "6"
+    course.hand_in(f"A/{name}", OTHER)
+    assert export(course)[0] == ""
+
+
+def test_a_groups_answers_are_reviewed_once_under_its_folder(course, runs):
+    course.collect({"Team 1_7_assignsubmission_file/x.ipynb": GOOD})
+    put(course / "groups.csv", "assignment,group,student\nfirst,Team 1,S A\nfirst,Team 1,S B\n")
+    course("grade")
+    course("review")
+    page = (course / "review/first/why.html").read_text(encoding="utf-8")
+    assert page.count("Because.") == 1 and "Team 1" in page

@@ -21,7 +21,7 @@ from .layout import Layout, cells_of
 
 LEAST_SD = 0.5  # In cells. Two grids cannot be compared on a density that neither resolves.
 LEAST_COUNT_SD = 0.1  # A count that is all but certain is compared as if it had this sd.
-TAILS_SHARE = 0.02  # Moments have converged if what lies beyond the ends adds less of the variance.
+TAILS_SHARE = 0.02  # Moments have converged if the tails make up less of the variance.
 
 
 class Wanted(NamedTuple):
@@ -80,13 +80,16 @@ class Summary:
 
     def _note(self, block: Block, stage: Stage) -> None:
         for a, (axis, masses) in enumerate(zip(self.axes, block.marginals(stage), strict=True)):
+            tails = (masses[:, 0] + masses[:, -1]) * (
+                axis.cells / 2
+            ) ** 3  # as if they fell as 1/x²
             views = [masses, masses * self.shares[axis.name]] if self.shares else [masses]
-            for table, (mean, sd, below, above) in zip(
+            for table, (mean, sd, _, _) in zip(
                 self.moments[stage][a], map(outlines, views), strict=False
             ):
                 mean = axis.low + (mean + 0.5 + block.loc[:, a]) * axis.dx
                 scale = np.maximum(sd, LEAST_COUNT_SD) if axis.discrete else sd * (sd > LEAST_SD)
-                converged = (below + above) * axis.cells**2 < TAILS_SHARE * sd**2
+                converged = tails < TAILS_SHARE * sd**2
                 table[:, block.rows] = mean, sd * axis.dx, scale * axis.dx, converged
 
     def gap_to(self, other: "Summary", *, predicted: bool = False) -> Gap:
