@@ -4,7 +4,6 @@ import sys
 from types import ModuleType
 
 from ._support.portable import Portable
-from .grid import predictive
 from .grid.observation_forecast import ObservationMarginal, Predictive, Unrolled
 from .model.covariates import Inputs
 
@@ -21,4 +20,3 @@ MOVED: dict[str, dict[str, type]] = {
 for name, classes in MOVED.items():
     module = sys.modules[f"{__package__}.{name}"] = ModuleType(f"{__package__}.{name}")
     vars(module).update(classes)
-vars(predictive).update(Mixture=Predictive)

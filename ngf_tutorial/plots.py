@@ -18,7 +18,7 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
-from matplotlib.dates import DateLocator, date2num
+from matplotlib.dates import DateLocator, date2num, get_epoch
 from numpy.typing import ArrayLike
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
@@ -215,6 +215,8 @@ def density(
     times = _times(marginal.index, ax)
     dated = times.dtype.kind in "MO"
     time_edges = _edges(date2num(times) if dated else times.astype(float))
+    if dated:  # An axis of dates would take an array of numbers for microseconds.
+        time_edges = np.datetime64(get_epoch()) + (time_edges * 86400e6).astype("timedelta64[us]")
 
     # Each time has its own cell edges, so columns of zero width join one time to the next.
     across = np.repeat(time_edges, 2)[1:-1, None]
@@ -363,6 +365,8 @@ def _times(index: pd.Index, ax: Axes) -> np.ndarray:
             parts = 0.0 if periods.is_unique else np.asarray((own - start) / (end - start))
             return periods.asi8 + parts
         return times.to_numpy() if times.tz is None else times.to_pydatetime()
+    if isinstance(times, pd.TimedeltaIndex) and getattr(ax, "freq", None):
+        return times.to_numpy().astype(np.int64)  # as pandas draws durations
     if times is not None and pd.api.types.is_numeric_dtype(times):
         return times.to_numpy()
     return np.arange(1, len(index) + 1)

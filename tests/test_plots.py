@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import ngf_tutorial as ngf
 from ngf_tutorial import plots
 from ngf_tutorial.results import Marginal
 
@@ -164,3 +165,32 @@ def test_source_sees_through_numba(monkeypatch):
     monkeypatch.setattr(plots, "display", lambda forms, raw: shown.append(forms["text/markdown"]))
     plots.source(double)
     assert shown == ["````python\n@numba.njit\ndef double(x):\n    return 2 * x\n````"]
+
+
+@pytest.mark.parametrize("draw", [plots.bands, plots.density])
+@pytest.mark.parametrize("by_pandas", [True, False])
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2024-03-30", periods=48, freq="h", tz="Europe/Berlin"),
+        pd.date_range("2024-01-01", periods=12, freq="6h", tz="America/Lima"),
+        pd.date_range("2024-01-07", periods=12, freq="W"),
+        pd.date_range("2024-03-31", periods=12, freq="QE"),
+        pd.date_range("2024-01-01", periods=12, freq="15min"),
+        pd.bdate_range("2024-01-01", periods=12),
+        pd.timedelta_range(0, periods=12, freq="h"),
+    ],
+    ids=lambda index: index.freqstr + str(getattr(index, "tz", "")),
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # pandas' own, about business days
+def test_a_plot_lies_on_the_data_that_the_axes_already_hold(draw, by_pandas, index):
+    y, ax = pd.Series(np.sin(np.arange(len(index))), index), plt.subplots()[1]
+    y.plot(ax=ax) if by_pandas or index.dtype.kind == "m" else ax.plot(y)
+    draw(
+        ngf.grid_filter(ngf.examples.trend(0.1), y, ngf.Grid(x=(-6, 6, 60))).filtered["x"], ax, y=y
+    )
+    theirs, ours = ax.lines[0].get_xydata(), ax.lines[-1].get_xydata()
+    step = np.diff(theirs[:, 0]).max()
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=step / 1000)
+    spans = ax.collections[0].get_datalim(ax.transData).intervalx
+    np.testing.assert_allclose(spans, theirs[[0, -1], 0], rtol=0, atol=step)

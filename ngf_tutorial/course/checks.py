@@ -47,11 +47,10 @@ def check(test: Callable[[], object]) -> None:
         sys.setprofile(before[0])
         threading.setprofile(before[1])
         if borrowed:
-            message = (
+            raise _failure(
                 f"Your answer uses ngf_tutorial ({borrowed[0]}), which earns no marks. "
                 "Write it with NumPy and SciPy."
             )
-            raise _failure(message, message)
     print(f"Passed: {test.__name__.replace('_', ' ')}.")
 
 
@@ -79,8 +78,7 @@ def expect(
     AssertionError: Expected the variance to be 9, but got 3. Did you square it?
     """
     if got is None:
-        message = f"Expected {what}, but got None. Is a return statement missing?"
-        raise _failure(message, message)
+        raise _failure(f"Expected {what}, but got None. Is a return statement missing?")
     got, want = np.asarray(got, dtype=float), np.asarray(want, dtype=float)
     if got.shape != want.shape:
         message = f"Expected {what} to have shape {want.shape}, but got {got.shape}."
@@ -111,10 +109,10 @@ def _watching_loops(borrowed: list[str]) -> Iterator[None]:
             loop.__class__ = CPUDispatcher
 
 
-def _failure(message: str, without_values: str) -> AssertionError:
+def _failure(message: str, without_values: str = "") -> AssertionError:
     """Return an error that also carries what feedback may say if the check is a hidden one."""
     error = AssertionError(message.strip())
-    error.without_values = without_values.strip()  # type: ignore[attr-defined]
+    error.without_values = (without_values or message).strip()  # type: ignore[attr-defined]
     return error
 
 

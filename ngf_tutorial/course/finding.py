@@ -84,6 +84,8 @@ class Work:
         """Return the notebook to mark, with the student's modules, or else the reason for none."""
         files, order = self.folders[student], list(collected(self.course, student, name))
         tried = [file for file in files if file.assignment == name and file.was_tried]
+        # One that came by mistake for a later assignment is no new version.
+        tried = [file for file in tried if not str(file).startswith(self.others(name))] or tried
         if latest and all(file.digest in order for file in tried):
             tried = sorted(tried, key=lambda file: order.index(file.digest))[-1:]
         strays = [f for f in files if not (f.assignment or str(f).startswith(self.others(name)))]

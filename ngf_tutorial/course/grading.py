@@ -38,20 +38,19 @@ def grade(course: Path, assignments: Assignments, options: Namespace) -> None:
         typed = _rescued(before, written, assignment)
         takes_latest = options.latest or (record.get("latest", False) and record["state"] == state)
         notebook, trouble = work.notebook(name, student, latest=takes_latest)
-        arrival = record.get("arrival", {})
+        files = collected(course, student, name)
+        # Opening a notebook in Jupyter can change its bytes, so it may be none of these.
+        arrival = files.get(notebook.digest if notebook else "") or [{}, *files.values()][-1]
         if notebook:
             scores, is_new = _marked(course, assignment, student, notebook, before, options)
-            files = collected(course, student, name)  # Opening one in Jupyter can change its bytes.
-            arrival = files.get(notebook.digest) or [{}, *files.values()][-1]
         else:
-            asked, is_new = assignment.questions, True
+            asked, is_new, arrival = assignment.questions, True, record.get("arrival") or arrival
             scores = [_without_notebook(cell, before.get(cell.name), trouble) for cell in asked]
 
         record = {"state": state, "others": others, "latest": takes_latest, "arrival": arrival}
         remember(course, record | {"rows": written}, "graded", name, student)
         new = {score.question: _row(student, name, score) for score in scores}
-        unmarked = [row | {"manual": ""} for row in new.values()]
-        if late := rules.late_row(course, unmarked, arrival, deadlines):
+        if late := rules.late_row(course, list(new.values()), arrival, deadlines):
             new["late"] = late
         new |= {q: _retired(before[q]) for q in (written.keys() & before.keys()) - new.keys()}
         marks.update(course / "marks.csv", [row | typed.get(q, {}) for q, row in new.items()])

@@ -74,7 +74,7 @@ def row_of(own: list[Row], question: str) -> Row | None:
 
 def is_nothing(own: list[Row]) -> bool:
     """Tell whether a submission's rows say only that nothing was handed in."""
-    return all(r["note"] == NOTHING and not r["manual"] for r in own if float(r["out_of"]))
+    return all(r["note"] == NOTHING and not r.get("manual") for r in own if float(r["out_of"]))
 
 
 def choose(students: list[str], wanted: list[str]) -> list[str]:

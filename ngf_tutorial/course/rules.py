@@ -22,7 +22,8 @@ UNDECIDED = "Give its penalty under manual, or a rule in deadlines.csv."
 
 def _read(path: Path, needed: list[str], optional: list[str], rows: list[Row]) -> list[Any]:
     lines = read_columns(path, needed, optional)[needed + optional].to_dict("records")
-    for name in {line["assignment"] for line in lines} - {row["assignment"] for row in rows}:
+    known = {row["assignment"] for row in rows} | {p.stem for p in path.parent.glob("release/*")}
+    for name in {line["assignment"] for line in lines} - known:
         print(f"  - {path.name} names {name!r}, which has no marks. Check its spelling.")
     return lines
 

@@ -14,10 +14,10 @@ import pandas as pd
 from .._support.arrays import Array
 from ..laws import AnyLaw
 from ..model import Model, ModelError
-from ..model.calls import actions, observation_laws
+from ..model.calls import observation_laws
 from ..model.context import Context
 from ..model.covariates import Covariates
-from ..model.draws import carry_out, draw_observation
+from ..model.draws import advance, draw_observation
 from .axes import Axis
 from .results import GridMarginal, marginal_on
 
@@ -46,8 +46,7 @@ def simulate_ahead(
         recent = np.concatenate([drawn.reshape(1, *recent.shape[1:]), recent[:-1]])
         paths = _with_past(paths, inputs, n, recent)
         _check_that_paths_keep_apart(model, paths, recent)
-        for move in model.moves:
-            carry_out(move, actions(model, move, paths), paths, rng)
+        advance(model, paths, n, rng)
         laws = observation_laws(model, paths, len(laws))
         yield paths, laws
 
@@ -66,8 +65,7 @@ def _check_that_paths_keep_apart(model: Model, paths: Context, recent: Array) ->
 
     def first_path(pasts: Array) -> list[float]:
         pair = _with_past(paths, dict(paths.covariates.inputs), paths.n, pasts)
-        for move in model.moves:
-            carry_out(move, actions(model, move, pair), pair, np.random.default_rng(0))
+        advance(model, pair, pair.n, np.random.default_rng(0))
         laws = observation_laws(model, pair, None)
         chances = [
             np.ravel(law.cdf(y))[0] for law, y in zip(laws, pasts[0, ..., 0].flat, strict=True)

@@ -17,6 +17,7 @@ from .._support.compiled import compiled, inlined
 
 TINY = 1e-300  # Smaller masses are dropped: numbers near underflow are imprecise and very slow.
 WIDE = 2.25  # The variance above which the adjustment is below round-off.
+NO_LOSS = 1e-13  # A prediction that lacks less of its mass may lack it by round-off.
 
 
 @compiled
@@ -184,14 +185,14 @@ def _next_cell(
 
 
 @compiled
-def gaussian_losses(destinations: Array, widths2: Array, masses: Array) -> Array:
-    """Return the mass that each row of ``masses`` loses below the grid, and above it."""
+def gaussian_losses(destinations: Array, widths2: Array, masses: Array, totals: Array) -> Array:
+    """Return what each row of ``masses`` loses below the grid and above it, given their sum."""
     steps, k = masses.shape
     lost, kept, ones = np.zeros((steps, 2)), np.empty(k), np.ones(k)
-    for n in range(steps):
+    for n in np.flatnonzero(totals > NO_LOSS):
         spread_gaussians(destinations[n], widths2[n], ones, True, kept)
         for j in range(k):
-            if (1 - kept[j]) * masses[n, j] > 1e-16:  # less is round-off
+            if (1 - kept[j]) * masses[n, j] > NO_LOSS / k:
                 below, above = lost_tails(kept[j], destinations[n, j], widths2[n, j], k)
                 lost[n, 0] += below * masses[n, j]
                 lost[n, 1] += above * masses[n, j]

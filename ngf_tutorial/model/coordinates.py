@@ -5,19 +5,19 @@ watch a few steps of trial draws.
 """
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._support.arrays import Array
 from ..laws import AnyLaw, Categorical, Normal, is_discrete, point_mass, support
-from .calls import Action, actions
-from .context import Context, ModelError
+from .calls import Action
+from .context import Context
 from .covariates import Covariates
 from .definition import Model, Move, names_in
-from .draws import carry_out, draw_start
+from .draws import draw_start, trial_actions
 
 TRIAL_DRAWS, TRIAL_STEPS = 200, 4
 Bounds = tuple[float, float]
@@ -113,30 +113,25 @@ class _Trial:
         context = draw_start(
             model, Covariates(inputs, past), self.whole | self.labels, TRIAL_DRAWS, rng
         )
-        self._drop_fractions(context)
+        self._drop_fractions(context.coordinates)
         if from_zero:
             context.coordinates |= dict.fromkeys(self.whole, np.zeros(TRIAL_DRAWS, int))
-        # A fault in the model is for the real run to report.
-        with suppress(ModelError), np.errstate(all="ignore"):
-            for context.n in range(1, steps + 1):
-                for move in model.moves:
-                    todo = actions(model, move, context)
-                    for action in todo:
-                        self._note(action, context)
-                    carry_out(move, todo, context, rng)
-                    self._drop_fractions(context)
+        for action, draws in trial_actions(model, context, steps):
+            self._drop_fractions(draws)
+            self._note(action, draws)
+        self._drop_fractions(context.coordinates)
 
-    def _drop_fractions(self, context: Context) -> None:
-        self.whole -= {name for name, x in context.coordinates.items() if x.dtype.kind == "f"}
+    def _drop_fractions(self, draws: dict[str, Array]) -> None:
+        self.whole -= {name for name, x in draws.items() if x.dtype.kind == "f"}
 
-    def _note(self, action: Action, context: Context) -> None:
+    def _note(self, action: Action, draws: dict[str, Array]) -> None:
         name, noise = action.name, action.noise
         if noise is not None and is_discrete(noise):
             self.has_counts |= name not in self.labels
         elif noise is not None:
             self.whole.discard(name)
         least, most = (0, 0) if noise is None else support(noise)
-        start = context.coordinates[name] if action.to is None else action.to
+        start = draws[name] if action.to is None else action.to
         base = start + (0 if action.by is None else action.by)
         self.reach[name].append((float(np.min(base + least)), float(np.max(base + most))))
 

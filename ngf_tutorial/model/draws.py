@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._support.arrays import Array, all_true
 from .._support.compiled import compiled
 from ..laws import AnyLaw, Normal
 from .calls import USER_ERRORS, Action, actions, failure, law_shape
-from .context import Context
+from .context import Context, ModelError
 from .covariates import Covariates
 from .definition import Model, Move, names_in
 
@@ -35,6 +36,21 @@ def advance(model: Model, context: Context, n: int, rng: np.random.Generator) ->
     context.n = n
     for move in model.moves:
         carry_out(move, actions(model, move, context), context, rng)
+
+
+def trial_actions(
+    model: Model, context: Context, steps: int
+) -> list[tuple[Action, dict[str, Array]]]:
+    """Advance some draws by a few steps. Return each action, with the draws that it acted on."""
+    rng, seen = np.random.default_rng(0), []
+    # A fault in the model is for a real run to report.
+    with suppress(ModelError), np.errstate(all="ignore"):
+        for context.n in range(1, steps + 1):
+            for move in model.moves:
+                todo = actions(model, move, context)
+                seen += [(action, dict(context.coordinates)) for action in todo]
+                carry_out(move, todo, context, rng)
+    return seen
 
 
 def carry_out(move: Move, todo: list[Action], context: Context, rng: np.random.Generator) -> None:

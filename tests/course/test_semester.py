@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -329,3 +330,14 @@ def test_a_groups_answers_are_reviewed_once_under_its_folder(course, runs):
     course("review")
     page = (course / "review/first/why.html").read_text(encoding="utf-8")
     assert page.count("Because.") == 1 and "Team 1" in page
+
+
+def test_the_wrong_notebook_and_later_deadlines_disturb_nothing(course, runs, capsys):
+    course("release")
+    put(course / "deadlines.csv", "assignment,due,penalty\nsecond,2026-10-12 17:00,2\n")
+    course.collect({"a_111_1_x.ipynb": GOOD, "b_222_2_x.ipynb": GOOD})
+    mark_all(course)
+    course.collect({"a_111_3_x.ipynb": OTHER, "b_222_4_x.ipynb": SECOND, "c_333_5_x.ipynb": SECOND})
+    course("grade")
+    assert export(course) == ["6", "6"]
+    assert not re.search("spelling|no time of hand-in", capsys.readouterr().out)

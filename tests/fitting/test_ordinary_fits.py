@@ -1,5 +1,7 @@
 """Ordinary calls of grid_fit, against a Kalman filter in NumPy that SciPy maximises."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -109,3 +111,41 @@ def test_a_spent_budget_is_no_bound_and_no_convergence():
     assert not best.converged and not best.at_bound and np.isinf(best.se["q"])
     with pytest.raises(ValueError, match="budget must be a positive number"):
         ngf.grid_fit(level(0, 100), NILE, {"q": 1, "r": 1}, budget=0)
+
+
+@pytest.mark.parametrize(
+    "ends", [(-1e300, 1e300), (-1e15, None), (None, 1e18), (-1e9, 50), (-50, 1e12)]
+)
+def test_bounds_that_are_far_off_change_nothing(ends):
+    y = np.random.default_rng(0).normal(3, 1, 25)
+    best = ngf.fit(lambda m: Normal(mean=m, var=1).logpdf(y).sum(), {"m": 0.0}, bounds={"m": ends})
+    assert_allclose([best.params["m"], best.se["m"]], [y.mean(), 0.2], rtol=1e-3)
+
+
+@pytest.mark.parametrize("t", [1990.0 + np.arange(30), 101_300 + 40 * np.sin(np.arange(30))])
+def test_an_uncentred_covariate_is_fitted_or_named(t):
+    y, X = np.random.default_rng(0).normal(size=30), np.c_[np.ones(30), t]
+    with warnings.catch_warnings(action="ignore"):
+        best = ngf.fit(
+            lambda b: Normal(mean=X @ b, var=1).logpdf(y).sum(),
+            {"b": np.zeros(2)},
+            bounds={"b": (None, None)},
+        )
+    if "centre" not in best.message:
+        assert_allclose(best.params["b"], np.linalg.lstsq(X, y)[0], rtol=1e-2)
+        assert_allclose(best.se["b"], np.sqrt(np.diag(np.linalg.inv(X.T @ X))), rtol=0.05)
+
+
+@pytest.mark.parametrize("by_law", [True, False])
+def test_a_known_start_that_is_estimated_is_fitted_or_named(by_law):
+    def make(x0, q):
+        move = Move("x", to=lambda s, n: 0.9 * s.x, noise=Normal(var=q))
+        if by_law:
+            move = Move("x", law=lambda s, n: Normal(mean=0.9 * s.x, var=q))
+        return Model({"x": Normal(mean=x0, var=0)}, [move], lambda s, n: Normal(mean=s.x, var=1))
+
+    y = ngf.simulate(make(8, 0.5), 60, seed=0).y.to_numpy()
+    with warnings.catch_warnings(action="ignore"):
+        best = ngf.grid_fit(make, y, {"x0": 5, "q": 1})
+    if "give it a small variance" not in best.message:
+        assert_right(best, lambda x0, q: kalman(y, 0.9, q, 1, x0, 0))

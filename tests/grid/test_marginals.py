@@ -85,3 +85,47 @@ def test_a_chosen_grid_that_trims_a_vague_start_raises_no_false_alarm():
     model, y = ngf.examples.trend(0.1, 0.01, initial=Normal(var=1e6)), Y / 4
     exact = ngf.kalman_loglik(ngf.LinearGaussian(1, 1, 1, 0.1, 0.01, 0, 1e6), y)
     assert_allclose(ngf.grid_loglik(model, y, ngf.auto_grid(model, y)), exact, atol=1e-3)
+
+
+def test_a_heavy_tail_is_exempt_only_where_its_moments_do_not_exist():
+    model, y = ngf.examples.trend(0.01, b=1), [0.0] * 10 + [3.0]
+    with pytest.warns(GridWarning, match="filtered mean or standard deviation of 'x' at step 11"):
+        ngf.grid_filter(model, y, Grid(x=(-4, 4, 200)))
+    assert ngf.grid_filter(model, [*y, np.nan], Grid(x=(-8, 8, 400))).loglik_error < 0.02
+
+
+def test_a_faint_mode_far_from_the_grid_is_found():
+    # The mirror image holds under a thousandth of the mass, but most of the variance.
+    model = Model(
+        {"x": Normal(mean=6, var=9)},
+        [Move("x", noise=Normal(var=0.01))],
+        lambda s, n: Normal(mean=s.x**2, var=4),
+    )
+    with pytest.warns(GridWarning, match="filtered mean or standard deviation.*too narrow"):
+        ngf.grid_filter(model, [33.0] * 10, Grid(x=(3, 8, 100)))
+
+
+def test_a_smoothed_start_and_an_unobserved_sum_are_right_without_a_grid():
+    moves = [Move("x", noise=Normal(var=0.1)), Move("c", by=lambda s, n: s.x)]
+    model = Model({"x": Normal(var=1), "c": Normal(var=0.25)}, moves, WALK.observation)
+    linear = ngf.LinearGaussian(
+        [[1, 0], [1, 1]], [1, 1], [1, 0], 0.1, 1, [0, 0], np.diag([1, 0.25]), names=("x", "c")
+    )
+    y = np.r_[[np.nan] * 5, Y[:15]]
+    found, exact = ngf.grid_smoother(model, y).smoothed, ngf.kalman_smoother(linear, y).smoothed
+    for name in "xc":
+        assert_allclose(found[name].sd, exact[name].sd, rtol=0.05)
+        assert_allclose((found[name].mean - exact[name].mean) / exact[name].sd, 0, atol=0.05)
+
+
+def test_a_forecast_of_counts_has_the_right_moments():
+    model = Model(
+        {"x": Normal(var=0.1)},
+        [Move("x", noise=Normal(var=0.05))],
+        lambda s, n: ngf.Poisson(rate=np.exp(s.x)),
+    )
+    ahead = ngf.forecast(model, [np.nan], steps=39).observations["y"]
+    rate = stats.lognorm(np.sqrt(0.1 + 40 * 0.05))
+    assert_allclose(
+        [ahead.mean[-1], ahead.sd[-1] ** 2], [rate.mean(), rate.mean() + rate.var()], rtol=0.05
+    )

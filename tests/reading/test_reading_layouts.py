@@ -1,6 +1,7 @@
 """Files laid out as public sources lay them out. The numbers are made up."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -84,3 +85,98 @@ def test_any_mixture_of_layouts_is_read(
     y = read(text.replace("\n", ending), column=heading)
     assert y.index.tolist() == dates.tolist()
     np.testing.assert_array_equal(y, values)
+
+
+def rows_of(stamps, values=(1.5, 2.5, 3.5), separator=","):
+    return "".join(f"{s}{separator}{v}\n" for s, v in zip(stamps, values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "last"),
+    [
+        ("t,v\n" + rows_of(["20240131_2200", "20240131_2300", "20240201_0000"]), {}, "2024-02-01"),
+        ("t,v\n" + rows_of([2024013122, 2024013123, 2024020100]), {}, "2024-02-01"),
+        ("Year,DOY,v\n" + rows_of(["2020,365", "2020,366", "2021,1"]), {}, "2021-01-01"),
+        ("Year,Period,v\n" + rows_of(["2020,M11", "2020,M12", "2021,M01"]), {}, "2021-01-01"),
+        ("YEAR,WEEK,v\n" + rows_of(["2015,52", "2015,53", "2016,1"]), {}, "2016-01-04"),
+        ("year,MMWR week,v\n" + rows_of(["2014,52", "2014,53", "2015,1"]), {}, "2015-01-04"),
+        ("t,v\n" + rows_of(["2020-W52", "2020-W53", "2021-W01"]), {}, "2021-01-04"),
+        ("t,v\n" + rows_of(["2020.3", "2020.4", "2021.1"]), {"every": "QS"}, "2021-01-01"),
+        ("t,v\n" + rows_of(["Q3 2020", "Q4 2020", "Q1 2021"]), {}, "2021-01-01"),
+        (
+            "Price,Close\nTicker,AAA\nDate,\n" + rows_of(pd.date_range("2024", periods=3).date),
+            {},
+            "2024-01-03",
+        ),
+        (
+            "% Land only\n%\n% Year, Month, Anomaly\n"
+            + rows_of(["1850  11", "1850  12", "1851   1"], separator="  "),
+            {},
+            "1851-01-01",
+        ),
+        (
+            "#YY  MM DD hh  WSPD\n#yr  mo dy hr  m/s\n"
+            + rows_of([f"2024 01 01 0{h}" for h in range(3)], separator="  "),
+            {"column": "WSPD"},
+            "2024-01-01 02:00",
+        ),
+        (
+            "Valley\n   yyyy  mm   tmax\n              degC\n"
+            + rows_of(
+                ["   2020  11", "   2020  12", "   2021   1"], ["1.5", "2.5*", "3.5#"], "   "
+            ),
+            {"column": "tmax"},
+            "2021-01-01",
+        ),
+        (
+            "date,v\n"
+            + rows_of(["2020-11", "2020-12", "2021-01"])
+            + "\n(1) Provisional.\nUpdated 5 March 2021,\n",
+            {},
+            "2021-01-01",
+        ),
+    ],
+)
+def test_public_calendars_and_headings(read, text, options, last):
+    y = read(text, **options)
+    assert y.tolist() == [1.5, 2.5, 3.5] and y.index[-1] == pd.Timestamp(last)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (["5.808", "975", "1.020"], "5.808"),
+        (["12,500", "980", "7"], "12,500"),
+        ([1.5, -9999, 3.5], "missing=-9999"),
+        ([1.5, 999.9, 3.5], "missing=999.9"),
+    ],
+)
+def test_a_number_with_two_meanings_gets_a_warning(read, values, words):
+    with pytest.warns(UserWarning, match=words):
+        read("year\tv\n" + rows_of(range(1990, 1993), values, "\t"))
+
+
+def workbook(path, rows):
+    book = openpyxl.Workbook()
+    for row in [["t", "v"], *rows]:
+        book.active.append(row)
+    book.save(path / "series.xlsx")
+    return path / "series.xlsx"
+
+
+def test_a_workbooks_types_are_kept(tmp_path):
+    days, values = pd.date_range("2024-01-02", periods=3, freq="MS"), [1.125, 1e-7, 2500]
+    y = read_series(workbook(tmp_path, zip(days.to_pydatetime(), values, strict=True)))
+    assert y.tolist() == values and y.index.tolist() == days.tolist()
+    elapsed = pd.to_timedelta([0, 60, 120], "h")
+    y = read_series(workbook(tmp_path, zip(elapsed.to_pytimedelta(), values, strict=True)))
+    assert y.index.tolist() == elapsed.tolist()
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [([1991, "=B2*2"], "formula"), (["=A2+1", 2.5], "=A2"), ([1991, "#DIV/0!"], "DIV")],
+)
+def test_a_cell_that_was_never_computed_is_refused(tmp_path, row, words):
+    with pytest.raises(ValueError, match=words):
+        read_series(workbook(tmp_path, [[1990, 1.5], row, [1992, 3.5]]))

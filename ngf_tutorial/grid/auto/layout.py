@@ -1,18 +1,18 @@
 """Making and resizing grids to suit a model: within its limits, with a cell for each count."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ..._support.arrays import Array
-from ...model import Model, ModelError
-from ...model.calls import Action, actions
+from ...model import Model
+from ...model.calls import Action
 from ...model.coordinates import Bounds, coordinates, first_draws
 from ...model.covariates import covariates_of
-from ...model.draws import carry_out
+from ...model.draws import trial_actions
 from ...observations import Observations
 from ..axes import Axis, Grid, Span, bounds, lay_out, spanned_names, with_axes
 
@@ -38,13 +38,20 @@ class Layout:
         self.limits = {name: _limits(model, name) for name in described}
 
     @cached_property
+    def _trial(self) -> list[tuple[Action, dict[str, Array]]]:
+        """What the moves do to a few draws in the first steps."""
+        model, rng = self.model, np.random.default_rng(0)
+        with suppress(TypeError):  # A grid needs no rvs method.
+            draws = first_draws(model, covariates_of(model.table, model.past, self.data), 20, rng)
+            return trial_actions(model, draws, min(len(self.data), 3))
+        return []
+
+    @cached_property
     def groups(self) -> list[tuple[str, ...]]:
         """The axes that change together. A lag is exact only on the cells of the axis it copies."""
         group_of = {name: {name} for name in self.starts}
         has_copies = len(group_of) > 1 and any(move.to for move in self.model.moves)
-        for (name, to, _, noise), state in (
-            _trial_actions(self.model, self.data) if has_copies else ()
-        ):
+        for (name, to, _, noise), state in self._trial if has_copies else ():
             if name in group_of and noise is None and to is not None and np.ptp(to) > 0:
                 for original in (n for n in self.starts if np.array_equal(to, state[n])):
                     joined = group_of[name] | group_of[original]
@@ -57,7 +64,7 @@ class Layout:
         """Whether the start or a move's noise has no variance."""
         noises = [law for move in self.model.moves for law in move.fixed_laws or ()]
         if any(move.fixed_laws is None for move in self.model.moves):
-            noises += [action.noise for action, _ in _trial_actions(self.model, self.data)]
+            noises += [action.noise for action, _ in self._trial]
         with suppress(TypeError):  # A distribution need not have the method.
             return any(
                 law is not None and not np.isfinite(law.var()).all()
@@ -145,17 +152,3 @@ def _limits(model: Model, name: str) -> Bounds:
     mirrors = [move.within for move in model.moves if move.name == name and move.within]
     lows, highs = zip(bounds(model, name), *mirrors, strict=True)
     return float(max(lows)), float(min(highs))
-
-
-def _trial_actions(model: Model, data: Observations) -> Iterator[tuple[Action, dict[str, Array]]]:
-    """Yield what the moves do to a few draws in the first steps, with the draws beforehand."""
-    rng = np.random.default_rng(0)
-    # A fault in the model is for a real run to report, and a grid needs no rvs method.
-    with suppress(ModelError, TypeError):
-        context = first_draws(model, covariates_of(model.table, model.past, data), 20, rng)
-        for context.n in range(1, min(len(data), 3) + 1):
-            for move in model.moves:
-                with np.errstate(all="ignore"):
-                    todo, before = actions(model, move, context), dict(context.coordinates)
-                    carry_out(move, todo, context, rng)
-                yield from ((action, before) for action in todo)

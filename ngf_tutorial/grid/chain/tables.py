@@ -61,12 +61,13 @@ class Transitions:
             return _of_matrices(weights.swapaxes(1, 2), 0.0)
         return Table(GAUSSIAN_TRANSPOSED, weights, bands, shifts, 0.0)
 
-    def lost(self, masses: Array) -> Array:
-        """Return what each step loses along each axis, given the masses that it starts from."""
+    def lost(self, masses: Array, predicted: Array) -> Array:
+        """Return what each step loses along each axis, given its masses before and after."""
         kind, weights, _, shifts, _ = self.forward
         steps, k = masses.shape
         if kind == GAUSSIAN:
-            return gaussian_losses(weights[:, 0], weights[:, 1], masses)[:, None]
+            totals = masses.sum(axis=1) - predicted.sum(axis=1)
+            return gaussian_losses(weights[:, 0], weights[:, 1], masses, totals)[:, None]
         assert self.exits is not None
         exits = self.exits.reshape(*self.exits.shape[:2], -1)
         if exits.shape[1] > k:  # A long kernel's, for sources from −k to 2k cells along the window.

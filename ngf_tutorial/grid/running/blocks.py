@@ -127,7 +127,7 @@ def _fill(chain: Chain, tables: Tables, block: Block, before: Step) -> None:
         earlier = np.concatenate([before.filtered.reshape(1, -1), block.flat("filtered")[:-1]])
         if chain.data.series:
             earlier[chain.data.starts[block.rows]] = chain.initial.ravel()
-        block.lost[:] = block.tables.lost(earlier)
+        block.lost[:] = block.tables.lost(earlier, block.flat("predicted"))
 
 
 def _put(block: Block, i: int, step: Step) -> None:
