@@ -93,7 +93,8 @@ def test_an_edit_to_a_function_that_a_compiled_loop_calls_takes_effect(tmp_path)
         Path(ngf.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
     # normalise reads TINY, which is defined in another file.
-    code = "import numpy as np, ngf_tutorial.grid.marginals as m; print(m.normalise(np.full((1, 2), 0.1), np.ones(1))[0, 0])"
+    code = "import numpy as np, ngf_tutorial.grid.marginals as m\n"
+    code += "print(m.normalise(np.full((1, 2), 0.1), np.ones(1))[0, 0])"
     env = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
     def mean():
