@@ -13,6 +13,7 @@ from .surface import Surface, moved
 NEGLIGIBLE = 1e-3  # a difference in log-likelihood that changes no conclusion
 # A Hessian holds only so far along a logarithmic axis: a standard error changes by the same share.
 NEAR, NEWTON_STEPS = 0.01, 3
+STEP = 0.1  # in widths, for differences
 
 
 class NoPeakError(Exception):
@@ -79,6 +80,9 @@ def _examine(f: Surface, ascent: Ascent) -> Peak:
         label, allowed = f.parameters.labels[axis], f.parameters.ranges[axis]
         _, level_below = walk(f, peak.u, axis, -step)
         _, level_above = walk(f, peak.u, axis, step)
+        if f.is_logarithmic(axis):  # A limit stands for a bound, and leaves no room for a Hessian.
+            is_held = np.abs(peak.u[axis] - f.parameters.limits[:, axis]) < 2 * STEP * step
+            level_below, level_above = is_held | [level_below, level_above]
         # A parameter that does nothing may still break the model, at absurd values.
         is_idle = all(
             abs(f(moved(peak.u, axis, by)) - f(peak.u)) < 10 * LEVEL for by in (-step, step)
@@ -129,7 +133,7 @@ def _differences(f: Surface, u: Array, axes: list[int], steps: Array) -> tuple[A
 
 def _parabola(f: Surface, peak: Peak, axes: list[int]) -> tuple[Array, Array, float]:
     """Return the inverse information in u, Newton's step, and the rise that it should bring."""
-    steps = 0.1 * np.array([peak.widths[axis] for axis in axes])
+    steps = STEP * np.array([peak.widths[axis] for axis in axes])
     near_slope, near = _differences(f, peak.u, axes, steps)
     far_slope, far = _differences(f, peak.u, axes, 2 * steps)
     _require_smooth(f, peak, axes, near, far)
@@ -167,7 +171,7 @@ def _require_smooth(f: Surface, peak: Peak, axes: list[int], near: Array, far: A
         ends = [f(moved(peak.u, axis, side * peak.widths[axis])) for side in (-1, 1)]
         whole = 2 * f(peak.u) - sum(ends)
         is_uneven = abs(far[i, i] - 4 * near[i, i]) > 0.002
-        is_stepped = math.isfinite(whole) and whole > 5 * 100 * near[i, i]
+        is_stepped = math.isfinite(whole) and whole > 5 * near[i, i] / STEP**2
         if is_uneven or is_stepped:
             raise NoPeakError(
                 "The log-likelihood is noisy or has a corner here, so its gradient and Hessian "

@@ -140,9 +140,10 @@ class GridSearch:
             u = peak.u if peak else climb(f, u, np.diag(list(self.widths.values())), ROUGH)
             u = np.clip(u, *f.parameters.limits)
             if f(u) - f(last) > FAR:
-                if (reached := self._with_its_own_grid(last, u)) is None:
+                reached = self._with_its_own_grid(last, u)
+                if reached is None and not f.refine_at(f.point(u), TOLERANCE):
                     break
-                u, peak = reached, None
+                u, peak = last if reached is None else reached, None
             elif self._refine_around(u):
                 peak = None
             elif peak is None and (higher := self._off_the_plateau(u)) is not None:
@@ -156,9 +157,10 @@ class GridSearch:
             else:
                 return self._concluded(peak)
         fault = (
-            "The log-likelihood rose for as far as a grid could follow, so it may have no maximum."
+            "No grid could follow the log-likelihood further. It may be nearly flat from here on, "
+            "or have no maximum. Try another start, or fix a parameter."
         )
-        return Peak(self.rounds[-1].u, self.widths, faults=[fault])
+        return Peak(last, self.widths, faults=[fault])
 
     def _measure_widths(self, u: Array) -> None:
         self.widths = {
