@@ -28,6 +28,11 @@ def _model(kind: str, u: Array) -> ngf.Model:
         )
     elif kind == "uneven":
         move = ngf.Move(
+            "x", to=lambda s, n: PHI**s.u * s.x, noise=lambda s, n: ngf.Normal(var=SIGMA**2 * s.u)
+        )
+        options = {"inputs": {"u": u}}
+    elif kind == "uneven by n":
+        move = ngf.Move(
             "x",
             to=lambda s, n: PHI ** u[n - 1] * s.x,
             noise=lambda s, n: ngf.Normal(var=SIGMA**2 * u[n - 1]),

@@ -103,4 +103,4 @@ def changing_move(xp: Any, kind: str, x: Array, y: Array, u: Array) -> tuple[Arr
         return phi * x - 0.1 * xp.append(0, y[:-1])[:, None] * xp.exp(-x / 2), sigma**2 + 0 * u
     if kind == "covariate":
         return phi * x + 0.1 * u[:, None], sigma**2 + 0 * u
-    return (phi if kind == "uneven" else 1.0) ** u[:, None] * x, sigma**2 * u
+    return (phi if kind.startswith("uneven") else 1.0) ** u[:, None] * x, sigma**2 * u

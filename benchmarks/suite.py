@@ -131,7 +131,8 @@ SUITE: dict[str, Comparison | Growth | Start] = {
     "n-move": _using_n("move"),
     "leverage": _changing("leverage", "leverage"),
     "covariate": _changing("covariate", "a covariate in the move"),
-    "uneven": _changing("uneven", "uneven steps"),
+    "uneven": _changing("uneven", "uneven steps in `inputs`"),
+    "uneven-n": _changing("uneven by n", "uneven steps by `n`"),
     "switching": Comparison(
         "Two regimes, changing switches ℓ",
         Side("changing.switching", by="inputs"),
