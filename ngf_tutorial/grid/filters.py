@@ -1,6 +1,6 @@
 """The three ways to run the recursion: for the likelihood, the filter, or the smoother."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._support.tracebacks import brief_errors
@@ -137,13 +137,13 @@ def grid_smoother(
 
 
 def _result(run: CheckedRun, joint: Sequence[str] | None, at: Iterable[int] | None) -> Any:
-    chain, at = run.chain, list(at) if isinstance(at, Iterator) else at
-    predicted, filtered, *smoothed = (Recorder(chain, stage, joint, at) for stage in run.stages)
-    error = run.error_after(predicted, filtered, backward=smoothed)
-    stages = predicted.finish(), filtered.finish(), smoothed[0].finish() if smoothed else None
-    loc = {axis.name: filtered.loc[:, a] for a, axis in enumerate(chain.axes)}
+    chain, recorder = run.chain, Recorder(run.chain, run.stages, joint, at)
+    error = run.error_after(recorder, backward=[recorder] * ("smoothed" in run.stages))
+    stages = {stage: recorder.finish(stage) for stage in run.stages}
+    marginals = stages["predicted"], stages["filtered"], stages.get("smoothed")
+    loc = {axis.name: recorder.loc[:, a] for a, axis in enumerate(chain.axes)}
     result = GridResult(
-        chain.data.index, filtered.loglik, *stages, chain.grid, loc, error, run.about_predictions
+        chain.data.index, recorder.loglik, *marginals, chain.grid, loc, error, run.about_predictions
     )
     if not chain.data.series:
         return result

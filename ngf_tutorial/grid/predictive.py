@@ -133,9 +133,9 @@ def forecast(
 
     run = CheckedRun(model, on_grid, grid, check, Wanted(("filtered",), after=len(data)))
     chain = run.chain
-    recorder, future = Recorder(chain, "predicted"), Future(chain, len(data))
+    recorder, future = Recorder(chain, ["predicted"]), Future(chain, len(data))
     error = run.error_after(recorder, future)
-    states = recorder.finish(skip=len(data))
+    states = recorder.finish("predicted", skip=len(data))
     if len(on_grid) < len(whole):
         _simulate_the_rest(future, states, inputs, index, rng)
 

@@ -72,8 +72,8 @@ def most_probable_path(model: Model, y: Any, grid: Grid | None = None) -> Any:
     if grid is not None:
         _require_small(model, grid)
     run = CheckedRun(model, data, grid, None, Wanted(("smoothed",)))
-    run.error_after(backward=[recorder := Recorder(run.chain, "smoothed")])
-    smoothed, grid, layout = recorder.finish(), run.chain.grid, Layout(model, data)
+    run.error_after(backward=[recorder := Recorder(run.chain, ["smoothed"])])
+    smoothed, grid, layout = recorder.finish("smoothed"), run.chain.grid, Layout(model, data)
     if is_chosen:
         ranges = {axis.name: _extent(smoothed[axis.name], axis) for axis in layout.axes(grid)}
         _require_small(model, grid := layout.covering(layout.grid(grid.axes), ranges))

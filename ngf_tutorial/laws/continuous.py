@@ -63,8 +63,7 @@ class Normal(SymmetricLaw):
         self._require_density("var")
         if type(x) is float and type(variance) is float and type(mean) is np.ndarray:
             return _normal_logpdf(x, mean.ravel(), variance).reshape(mean.shape)
-        error = np.subtract(x, mean)
-        result = error * error * (-0.5 / variance)
+        result = np.subtract(x, mean) ** 2 * (-0.5 / variance)  # NumPy reuses the unnamed array.
         result -= 0.5 * np.log(2 * math.pi * variance)
         return result
 

@@ -35,6 +35,8 @@ def refuse_missing(name: str) -> None:
 
 def numbers(value: Any, name: str) -> Any:
     """Return a parameter as a float or a float array."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if type(value) is np.ndarray and value.dtype.char in "dl" and value.ndim and value.size:
         # It is not searched: a NaN here shows in the density, where the engines look.
         return value.astype(float, copy=False)
@@ -53,12 +55,12 @@ def numbers(value: Any, name: str) -> Any:
 
 def above(bound: float, value: Any, name: str, *, or_equal: bool = False) -> Any:
     """Return a parameter that must be finite and exceed a bound."""
-    if type(value) is float and bound < value < math.inf:
-        return value
+    if isinstance(value, float) and bound < value < math.inf:
+        return float(value)
     value = numbers(value, name)
     least = most = value
     if not isinstance(value, float):  # On a few cells, this is far quicker than min and max.
-        least, most = value.flat[value.argmin()], value.flat[value.argmax()]
+        least, most = value.item(value.argmin()), value.item(value.argmax())
     if math.isnan(least):
         refuse_missing(name)
         least, most = np.fmin.reduce(value, axis=None), np.fmax.reduce(value, axis=None)

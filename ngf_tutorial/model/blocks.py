@@ -108,8 +108,9 @@ def ask_in_turn(
     waiting = defaultdict[tuple[int, type], dict[int, Any]](dict)  # by column and family
     for i, row in enumerate(rows.tolist()):
         context.n = block.n + i
+        time = context.time
         for function, answers in asked:
-            answers.append(_copied(function(State(context), context.time)))
+            answers.append(_copied(function(State(context), time)))
         for column, law, value in observed_columns(model, context, row):
             if is_plain(law):
                 waiting[column, type(law)][i] = _copied(law)
@@ -138,11 +139,7 @@ def _copied(answer: Any) -> Any:
     if kind in (list, tuple):
         return [part if type(part) in NUMBERS else _copied(part) for part in answer]
     if is_plain(answer):
-        return (
-            kind,
-            answer.parameters,
-            [v if type(v) is float else v.copy() for v in answer.parameters.values()],
-        )
+        return kind, {k: v if type(v) is float else v.copy() for k, v in answer.parameters.items()}
     raise NotInBlocks
 
 
@@ -150,9 +147,8 @@ def _stacked(answers: Sequence[Any], axes: int) -> Any:
     """Join the answers along a first axis, which has length 1 if they are all the same."""
     first = answers[0]
     if type(first) is tuple:
-        kinds, _, values = zip(*answers, strict=True)
-        (kind,) = set(kinds)
-        return kind(**dict(zip(first[1], _stacked(values, axes), strict=True)))
+        (kind,), tables = {kind for kind, _ in answers}, [table for _, table in answers]
+        return kind(**{name: _stacked([each[name] for each in tables], axes) for name in first[1]})
     if type(first) is list:
         return [_stacked(parts, axes) for parts in zip(*answers, strict=True)]
     if all(answer is None for answer in answers):
@@ -166,7 +162,10 @@ def _stacked(answers: Sequence[Any], axes: int) -> Any:
 
 def _stacked_rows(matrices: Sequence[Any], axes: int) -> Any:
     """Do the same for each entry of some transition matrices, which may be arrays or lists."""
-    return _stacked([list(map(list, matrix)) for matrix in matrices], axes)
+    return [
+        [_stacked(entries, axes) for entries in zip(*rows, strict=True)]
+        for rows in zip(*matrices, strict=True)
+    ]
 
 
 def log_likelihoods(

@@ -200,17 +200,16 @@ def observed_columns(
 
     A missing value's distribution is not needed, so its parameters may be missing too.
     """
-    seen = [column for column, value in enumerate(row) if not math.isnan(value)]
-    if not seen:
+    if all(map(math.isnan, row)):
         return []
     try:
         laws = observation_laws(model, context, len(row))
     except ModelError:
-        if len(seen) == len(row):
+        if not any(map(math.isnan, row)):
             raise
         with unchecked():
             laws = observation_laws(model, context, len(row))
-    return [(column, laws[column], row[column]) for column in seen]
+    return [(column, laws[column], y) for column, y in enumerate(row) if not math.isnan(y)]
 
 
 def log_likelihood(model: Model, context: Context, row: Sequence[float]) -> Array | None:
@@ -236,7 +235,7 @@ def score(law: AnyLaw, value: float, context: Context) -> Array:
     except ValueError as error:
         raise failure(what, context, error) from error
     context.check_shape(term.shape, what)
-    if not term.flat[term.argmax()] < math.inf:  # argmax finds a NaN too, and sooner than max
+    if not term.item(term.argmax()) < math.inf:  # argmax finds a NaN too, and sooner than max
         raise context.not_finite(what)
     return term
 

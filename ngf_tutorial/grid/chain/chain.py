@@ -71,6 +71,7 @@ class Chain:
         functions = [model.observation, *(f for move in model.moves for f in functions_of(move))]
         # A function that reads n may pass it on to the others, so then all are asked at each step.
         self.ignores_n = all(map(ignores_n, functions))
+        self.kept: dict[str, Array] = {}  # by stage, any table that keeps every step's masses
         self._mesh: tuple[tuple[int, ...], Context] | None = None
         self._scores: Scores | None = None
         self._scores_at_once = self.ignores_n and self.block_steps > 1 and not self.is_moving
@@ -84,6 +85,12 @@ class Chain:
         cells = "×".join(map(str, self.shape))
         remedy = "Use fewer cells (a moving window needs fewer), or a particle filter."
         require_memory(8 * densities * self.cells + extra, f"A grid of {cells} cells", remedy)
+
+    def room(self, stage: str, first: int, steps: int) -> Array:
+        """Return an array for the masses of some steps."""
+        if stage in self.kept:
+            return self.kept[stage][first - 1 : first - 1 + steps]
+        return np.empty((steps, *self.shape))
 
     @cached_property
     def initial(self) -> Array:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compiled import compiled
 from ...observations import Observations
 from .. import loops
 from .operators import row_of_line
@@ -33,23 +32,9 @@ class Scores(NamedTuple):
 def scores_of(first: int, rows: Array, logs: Array) -> Scores:
     """Scale the log-likelihoods of some rows of y, and take their exponential."""
     observed = np.asarray(~np.isnan(rows).all(axis=1))
-    r, peaks = _less_peaks(np.ascontiguousarray(logs).reshape(len(logs), -1))
-    return Scores(first, observed, logs, np.exp(r, out=r).reshape(logs.shape), peaks)
-
-
-@compiled
-def _less_peaks(logs: Array) -> tuple[Array, Array]:
-    """Return each row less its highest value, and those values."""
-    lowered, peaks = np.empty(logs.shape), np.empty(len(logs))
-    for n in range(len(logs)):
-        peak = -1e308
-        for value in logs[n]:
-            if value > peak:
-                peak = value
-        for i in range(logs.shape[1]):
-            lowered[n, i] = logs[n, i] - peak
-        peaks[n] = peak
-    return lowered, peaks
+    peaks = logs.max(axis=tuple(range(1, logs.ndim)), keepdims=True, initial=-1e308)
+    r = np.subtract(logs, peaks, order="C")
+    return Scores(first, observed, logs, np.exp(r, out=r), peaks.ravel())
 
 
 @dataclass(slots=True)

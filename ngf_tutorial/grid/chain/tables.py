@@ -58,7 +58,7 @@ class Transitions:
         if kind == KERNEL:  # q[j − i]
             return Table(kind, weights[..., ::-1].copy(), -bands[..., ::-1].copy(), -shifts, 0.0)
         if kind == MATRIX:
-            return _of_matrices(weights.swapaxes(1, 2), 0.0)
+            return _of_matrices(weights[..., : weights.shape[1]].swapaxes(1, 2), 0.0)
         return Table(GAUSSIAN_TRANSPOSED, weights, bands, shifts, 0.0)
 
     def lost(self, masses: Array, predicted: Array) -> Array:
@@ -198,9 +198,14 @@ class Tables:
 
 
 def _of_matrices(matrices: Array, floor: float) -> Table:
-    matrices, k = np.ascontiguousarray(matrices), matrices.shape[-1]
-    bands = bands_of(matrices.reshape(-1, k), np.tile(np.arange(k), len(matrices)))
-    return Table(MATRIX, matrices, bands.reshape(-1, k, 2), np.zeros(1, int), floor)
+    steps, k, _ = matrices.shape
+    bands = bands_of(matrices.reshape(-1, k), np.tile(np.arange(k), steps)).reshape(-1, k, 2)
+    # Rows that start on a cache line, of 8 numbers, are read up to half as fast again.
+    width = k + -k % 8
+    memory = np.zeros(steps * k * width + 8)
+    padded = memory[-memory.ctypes.data // 8 % 8 :][: steps * k * width].reshape(steps, k, width)
+    padded[..., :k] = matrices
+    return Table(MATRIX, padded, bands, np.zeros(1, int), floor)
 
 
 def _of_operator(operator: Operator, floor: float) -> Transitions:

@@ -16,6 +16,7 @@ from ..chain.tables import Tables, Transitions
 from ..marginals import marginals_of
 
 Stage = Literal["predicted", "filtered", "smoothed"]
+FORWARD: tuple[Stage, ...] = "predicted", "filtered"
 
 
 @dataclass
@@ -85,18 +86,14 @@ def blocks(chain: Chain, last: Step, until: int) -> Iterator[Block]:
 
 def block_of(step: Step) -> Block:
     """Return one step as a block, without copying its densities."""
-    masses: dict[Stage, Array] = {
-        "predicted": step.predicted[None],
-        "filtered": step.filtered[None],
-    }
+    masses = dict(zip(FORWARD, (step.predicted[None], step.filtered[None]), strict=True))
     loglik, observed = np.array([step.loglik]), np.array([step.observed])
     loc, lost = np.array([step.window.loc]), step.window.lost[None].copy()
     return Block(step.n, masses, loglik, observed, loc, lost, [step.transitions])
 
 
 def _empty(chain: Chain, first: int, steps: int) -> Block:
-    shape, axes = (steps, *chain.shape), len(chain.axes)
-    masses: dict[Stage, Array] = {"predicted": np.empty(shape), "filtered": np.empty(shape)}
+    masses, axes = {stage: chain.room(stage, first, steps) for stage in FORWARD}, len(chain.axes)
     loc, lost = np.zeros((steps, axes), int), np.zeros((steps, axes, 2))
     return Block(first, masses, np.zeros(steps), np.zeros(steps, bool), loc, lost, [[]] * steps)
 

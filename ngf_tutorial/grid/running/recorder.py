@@ -15,16 +15,16 @@ from .blocks import Block, Stage
 
 
 class Recorder:
-    """An observer that keeps the marginals of one stage, and the joint densities asked for."""
+    """An observer that keeps the marginals of some stages, and the joint densities asked for."""
 
     def __init__(
         self,
         chain: Chain,
-        stage: Stage,
+        stages: Sequence[Stage],
         joint: Sequence[str] | None = None,
         at: Iterable[int] | None = None,
     ) -> None:
-        self.chain, self.stage, steps = chain, stage, len(chain.data)
+        self.chain, self.stages, steps = chain, stages, len(chain.data)
         self.pair = _pair(joint, [axis.name for axis in chain.axes])
         times = _times(at, chain.data.times.max(), wanted=bool(self.pair))
         self.times = set((1 + np.flatnonzero(np.isin(chain.data.times, list(times)))).tolist())
@@ -36,22 +36,27 @@ class Recorder:
         remedy = "Use fewer cells or steps, or grid_loglik or GridFilter, which keep none."
         require_memory(size, f"The marginals of {steps:,} steps on {cells:,} cells", remedy)
         chain.reserve(densities=5, extra=size + joints)
-        self.mass = [np.empty((steps, axis.cells)) for axis in chain.axes]
+        tables = (np.empty((len(stages), steps, axis.cells)) for axis in chain.axes)
+        self.mass = dict(zip(stages, zip(*tables, strict=True), strict=True))  # by stage and axis
+        if len(chain.axes) == 1:  # The masses are their own marginals, so need no copy.
+            chain.kept = {stage: table for stage, (table,) in self.mass.items()}
         self.loglik, self.observed = np.zeros(steps), np.zeros(steps, bool)
         self.loc = np.zeros((steps, len(chain.axes)), int)
         self.lost = np.zeros((steps, len(chain.axes), 2))
-        self.joint: dict[int, JointDensity] = {}
+        self.joint = {stage: Joints() for stage in stages}
 
     def __call__(self, block: Block) -> None:
-        """Record a block."""
-        rows = block.rows
-        for table, marginals in zip(self.mass, block.marginals(self.stage), strict=True):
-            table[rows] = marginals
+        """Record a block, on the way forward or on the way back."""
+        rows, is_back = block.rows, "smoothed" in block.masses
         self.loglik[rows], self.observed[rows] = block.loglik, block.observed
         self.loc[rows], self.lost[rows] = block.loc, block.lost
-        for n in self.times.intersection(range(block.first, rows.stop + 1) if self.pair else ()):
-            i = n - block.first
-            self.joint[n] = self._joint(block.masses[self.stage][i], block.loc[i])
+        times = range(block.first, rows.stop + 1) if self.pair else ()
+        for stage in (stage for stage in self.stages if (stage == "smoothed") == is_back):
+            for table, marginals in zip(self.mass[stage], block.marginals(stage), strict=True):
+                table[rows] = marginals
+            for n in self.times.intersection(times):
+                i = n - block.first
+                self.joint[stage][n] = self._joint(block.masses[stage][i], block.loc[i])
 
     def _joint(self, mass: Array, loc: Array) -> JointDensity:
         first, second = (self.chain.axes[a] for a in self.pair)
@@ -60,20 +65,20 @@ class Recorder:
         points = first.points(loc[self.pair[0]]), second.points(loc[self.pair[1]])
         return JointDensity((first.name, second.name), points, table / (first.dx * second.dx))
 
-    def finish(self, skip: int = 0) -> GridMarginals:
-        """Return the marginals after the first ``skip`` times, in the model's order."""
+    def finish(self, stage: Stage, skip: int = 0) -> GridMarginals:
+        """Return one stage's marginals after the first ``skip`` times, in the model's order."""
         # An observation rules out the lost mass: at its own step, or for the smoother at any later.
-        if self.stage == "filtered":
-            self.lost[self.observed] = 0
-        elif self.stage == "smoothed":
-            self.lost[self.observed | self.chain.data.has_later_data] = 0
-        index, loc, lost = self.chain.data.index[skip:], self.loc[skip:], self.lost[skip:]
+        is_ruled_out = self.observed & (stage != "predicted")
+        if stage == "smoothed":
+            is_ruled_out |= self.chain.data.has_later_data
+        lost = np.where(is_ruled_out[:, None, None], 0.0, self.lost)[skip:]
+        index, loc, mass = self.chain.data.index[skip:], self.loc[skip:], self.mass[stage]
         by_name = {
-            axis.name: marginal_on(axis, index, self.mass[a][skip:], loc[:, a], lost[:, a])
+            axis.name: marginal_on(axis, index, mass[a][skip:], loc[:, a], lost[:, a])
             for a, axis in enumerate(self.chain.axes)
         }
         result = GridMarginals({name: by_name[name] for name in self.chain.model.names})
-        result.joint = Joints(sorted(self.joint.items()))
+        result.joint = Joints(sorted(self.joint[stage].items()))
         return result
 
 

@@ -15,7 +15,7 @@ class Smoother:
 
     def __init__(self, chain: Chain) -> None:
         # From a series' last observation on there is nothing more to learn, so s_n = f_n.
-        self.learns = chain.data.has_later_data
+        self.chain, self.learns = chain, chain.data.has_later_data
         self._later: Block | None = None
 
     def __call__(self, block: Block) -> None:
@@ -24,7 +24,7 @@ class Smoother:
         if len(block) == 1 and learns[0]:
             s = block.masses["smoothed"] = self._before_later(f[0])[None]
         else:
-            s = block.masses["smoothed"] = np.empty(f.shape)
+            s = block.masses["smoothed"] = self.chain.room("smoothed", block.first, len(block))
             s[~learns] = f[~learns]
             if learns[-1]:
                 s[-1] = self._before_later(f[-1])
