@@ -30,7 +30,7 @@ def gaussian_loglik(steps: int = 500) -> Work:
 
 
 def observation_for(name: str, law: str, beta: float) -> Callable[[Any, int], Any]:
-    """An autoregression's observation function, with our law, SciPy's, or ours and an input."""
+    """An autoregression's observation function, with our distribution, SciPy's, or an input."""
     return {
         ("volatility", "own"): lambda s, n: ngf.Normal(var=beta**2 * np.exp(s.x)),
         ("volatility", "scipy"): lambda s, n: stats.norm(0, beta * np.exp(s.x / 2)),

@@ -49,7 +49,7 @@ class MovedFirst(Bootstrap):
 
 
 class TrendByHand(MovedFirst):
-    """The trend with bare NumPy in place of the library's laws, as an expert might write it."""
+    """The trend with bare NumPy in place of the library's own, as an expert might write it."""
 
     rng = np.random.Generator(np.random.SFC64(1))
 

@@ -21,6 +21,7 @@ VISIBLE_CUT = 0.05  # The same, for a cut that shows in a plot.
 # In cells. Two equal cells have 0.5, and a sum over a narrower Gaussian is wrong by over 1%.
 LEAST_SD = 0.505
 INITIAL_LOSS = 1e-2  # The share of the initial distribution that may lie off the grid.
+VAGUE_STEPS = 5  # A start that was trimmed on purpose may reach the edges for so long.
 FINAL_LOSS = 1e-3  # The share that a forecast may lose. A Gaussian's sd is then short by under 1%.
 
 Sign = tuple[str, str]  # a kind of trouble, and an axis
@@ -36,8 +37,9 @@ class Watch:
         self._cut_at: list[set[int]] = [set() for _ in chain.axes]  # the latest such times
         self._first_loss = np.zeros(len(chain.axes))  # of the steps after the last observation
         self._last_observed = chain.data.last_observed()
+        self._is_trimmed = chain.grid._is_chosen and chain.lost_at_start.sum() > INITIAL_LOSS
         for axis, lost in zip(chain.axes, chain.lost_at_start.sum(axis=1), strict=True):
-            if lost > INITIAL_LOSS and not chain.grid._is_chosen:
+            if lost > INITIAL_LOSS and not self._is_trimmed:
                 self.findings["initial", axis.name] = (
                     f"At step 0, {lost:.0%} of the initial distribution of {axis.name!r} is not on "
                     f"the grid ({axis.low:g}, {axis.high:g}): widen that axis, or narrow the "
@@ -77,6 +79,8 @@ class Watch:
             return
         _, sd, below, above = outlines(marginals)
         cut = np.maximum(below * (not axis.walls[0]), above * (not axis.walls[1]))
+        if self._is_trimmed and not self.chain.keeps_predictions:
+            cut *= self.chain.data.times[block.rows] > VAGUE_STEPS
         if cut.max() > CUT:
             is_upper = above * (not axis.walls[1]) == cut
             self._inspect_edges(block, a, marginals, cut, is_upper, is_filtered=is_filtered)

@@ -10,9 +10,7 @@ from .._support.arrays import Array, all_true
 
 Seed: TypeAlias = int | np.random.Generator | None
 Size: TypeAlias = int | tuple[int, ...] | None
-AnyLaw: TypeAlias = (
-    Any  # a Distribution, a SciPy distribution, or any object with some of their methods
-)
+AnyLaw: TypeAlias = Any  # ours, SciPy's, or any object with some of their methods
 
 
 def missing_method(law: AnyLaw, method: str) -> TypeError:

@@ -1,4 +1,4 @@
-"""Laws of directions."""
+"""Distributions of directions."""
 
 import math
 from abc import abstractmethod

@@ -1,4 +1,4 @@
-"""Laws made from other distributions: mixtures, and readings that stop at a limit."""
+"""Distributions made from others: mixtures, and readings that stop at a limit."""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""Laws on the line that have a density."""
+"""Distributions on the line that have a density."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Laws of counts and labels."""
+"""Distributions of counts and labels."""
 
 import math
 from typing import Any

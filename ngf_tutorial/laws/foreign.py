@@ -1,4 +1,4 @@
-"""Laws from elsewhere, SciPy's and users' own, made to answer as ours do."""
+"""Distributions from elsewhere, SciPy's and users' own, made to answer as ours do."""
 
 import math
 from typing import Any
@@ -38,9 +38,7 @@ def as_law(thing: Any, role: str) -> AnyLaw:
             "start may be multivariate, under a tuple of names. Give each column or coordinate its "
             "own distribution."
         )
-    if callable(
-        thing
-    ):  # a class, or an unfrozen distribution: it has the methods, but is no distribution
+    if callable(thing):  # a class, or an unfrozen distribution, which has the methods too
         found = f"{getattr(thing, '__name__', 'a family')} itself: call it with parameters"
     elif hasattr(thing, "ccdf") and hasattr(thing, "sample"):
         is_count = any(kind.__name__ == "DiscreteDistribution" for kind in type(thing).__mro__)

@@ -1,4 +1,4 @@
-"""What is kept of the particles: its mean, its standard deviation and a row of quantiles."""
+"""What is kept of the particles: their mean, standard deviation and a row of quantiles."""
 
 import math
 from collections.abc import Mapping

@@ -129,3 +129,16 @@ def test_a_forecast_of_counts_has_the_right_moments():
     assert_allclose(
         [ahead.mean[-1], ahead.sd[-1] ** 2], [rate.mean(), rate.mean() + rate.var()], rtol=0.05
     )
+
+
+def test_a_vague_slope_raises_no_false_alarm_on_its_chosen_grid():
+    moves = [
+        Move("x", by=lambda s, n: s.v, noise=Normal(var=0.5)),
+        Move("v", noise=Normal(var=0.01)),
+    ]
+    model = Model({"x": Normal(var=1e6), "v": Normal(var=1e6)}, moves, WALK.observation)
+    linear = ngf.LinearGaussian(
+        [[1, 1], [0, 1]], np.eye(2), [1, 0], np.diag([0.5, 0.01]), 1, [0, 0], 1e6 * np.eye(2)
+    )
+    found = ngf.grid_loglik(model, Y, ngf.auto_grid(model, Y))
+    assert_allclose(found, ngf.kalman_loglik(linear, Y), atol=2e-3)

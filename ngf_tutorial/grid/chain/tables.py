@@ -115,7 +115,8 @@ class Tables:
             try:
                 ask_moves_at_once(chain.model, block)
             except Exception:
-                ask_in_turn(chain.model, context, block, chain.model.moves, rows * np.nan)
+                unseen = np.full_like(rows, np.nan)  # since the observation can be asked at once
+                ask_in_turn(chain.model, context, block, chain.model.moves, unseen)
             scores = chain.scores(first, stop)
         else:
             logs = ask_in_turn(chain.model, context, block, chain.model.moves, rows)

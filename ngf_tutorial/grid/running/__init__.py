@@ -1,6 +1,6 @@
 """Running the recursion, and handing its steps to whoever wants to see them.
 
-``run`` is the door. It works in ``blocks`` of steps, which are compiled if the chain has
+Begin with ``run``. It works in ``blocks`` of steps, which are compiled if the chain has
 tables. ``history`` keeps blocks for the way back, ``smoother`` goes that way, and a ``recorder``
 keeps their marginals.
 """
