@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..reading.tables import plain
 from .storage import as_text, file_name, read_columns, write_csv
 from .uploads import is_litter
 
@@ -40,7 +41,7 @@ def student_folders(course: Path) -> list[Path]:
 def read_roster(course: Path) -> dict[Sender, str]:
     """Return the student for each sender: "" if a person must choose between namesakes."""
     rows = read_columns(course / "students.csv", COLUMNS)[COLUMNS].to_numpy()
-    return {Sender(system.casefold(), user, student): student for student, system, user in rows}
+    return {Sender(plain(system), user, student): student for student, system, user in rows}
 
 
 def identify(course: Path, senders: set[Sender]) -> dict[Sender, str]:
@@ -98,7 +99,7 @@ def _write_roster(path: Path, roster: dict[Sender, str]) -> None:
     """Write the roster, keeping the columns that an instructor has added."""
     cells = read_columns(path, COLUMNS)
     theirs = cells.drop(columns=COLUMNS)
-    keys = (Sender(system.casefold(), user, "").key for _, system, user in cells[COLUMNS].values)
+    keys = (Sender(plain(system), user, "").key for _, system, user in cells[COLUMNS].values)
     extra = dict(zip(keys, theirs.to_numpy().tolist(), strict=True))
     lines = [
         [as_text(student), sender.known_to, as_text(sender.known_as), *extra.get(sender.key, [])]

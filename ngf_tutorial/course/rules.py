@@ -37,7 +37,7 @@ def with_groups(course: Path, rows: list[Row]) -> list[Row]:
     students = {row["student"] for row in rows}
     groups: dict[tuple[str, str], list[str]] = {}
     for line in _read(course / "groups.csv", ["assignment", "group", "student"], [], rows):
-        key = line["assignment"], _folder(line["group"], students)
+        key = line["assignment"], _folder(plain(line["group"]), students)
         groups.setdefault(key, []).append(_folder(line["student"], students))
     rows = [row | {"source": row["student"]} for row in rows]
     for (assignment, group), members in groups.items():

@@ -79,7 +79,7 @@ def test_a_canvas_group_shares_its_mark(course, runs, capsys, group):
     assert "groups.csv" in capsys.readouterr().out
     mark_all(course)
     assert export(course) == ["6", ""]
-    put(course / "groups.csv", "assignment,group,student\nfirst,T,a_111\nfirst,T,b_222\n")
+    put(course / "groups.csv", "assignment,group,student\nfirst,T 1,a_111\nfirst,t\xa01,b_222\n")
     give(course, "b_222", "absent", out_of="0", manual="-1")
     assert export(course) == ["6", "5"]
     ((name, content),) = uploaded(course).items()
