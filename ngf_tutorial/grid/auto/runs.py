@@ -51,11 +51,9 @@ class Summary:
         self.axes, self.wanted, self.loglik = chain.axes, runs.wanted, math.nan
         self.underflows = chain.likelihoods.underflows
         self.terms = np.zeros(len(chain.data))
-        # By axis: over all of it and within the view; the mean, sd, unit of error and convergence.
-        self.moments = {
-            stage: np.zeros((len(chain.axes), 2, 4, len(chain.data)))
-            for stage in self.wanted.stages
-        }
+        # For each axis, whole and in view: the mean, the sd, the unit of error, and if they exist.
+        shape = len(chain.axes), 2, 4, len(chain.data)
+        self.moments = {stage: np.zeros(shape) for stage in self.wanted.stages}
         self.backward: list[Observer] = [self.smoothed] if "smoothed" in self.moments else []
         is_forecast = self.wanted.after is not None and not runs.layout.is_heavy_tailed
         self.future = Future(chain, self.wanted.after or 0) if is_forecast else None
@@ -80,17 +78,14 @@ class Summary:
 
     def _note(self, block: Block, stage: Stage) -> None:
         for a, (axis, masses) in enumerate(zip(self.axes, block.marginals(stage), strict=True)):
-            tails = (masses[:, 0] + masses[:, -1]) * (
-                axis.cells / 2
-            ) ** 3  # as if they fell as 1/x²
+            # What the tails would add to the variance, if they fell as a Cauchy density does.
+            tails = (masses[:, 0] + masses[:, -1]) * (axis.cells / 2) ** 3
             views = [masses, masses * self.shares[axis.name]] if self.shares else [masses]
-            for table, (mean, sd, _, _) in zip(
-                self.moments[stage][a], map(outlines, views), strict=False
-            ):
+            for view, (mean, sd, _, _) in enumerate(map(outlines, views)):
                 mean = axis.low + (mean + 0.5 + block.loc[:, a]) * axis.dx
                 scale = np.maximum(sd, LEAST_COUNT_SD) if axis.discrete else sd * (sd > LEAST_SD)
-                converged = tails < TAILS_SHARE * sd**2
-                table[:, block.rows] = mean, sd * axis.dx, scale * axis.dx, converged
+                numbers = mean, sd * axis.dx, scale * axis.dx, tails < TAILS_SHARE * sd**2
+                self.moments[stage][a, view, :, block.rows] = numbers
 
     def gap_to(self, other: "Summary", *, predicted: bool = False) -> Gap:
         """Compare with a better run: in the predictions, or else in all the other marginals."""

@@ -17,7 +17,7 @@ from ...observations import Observations
 from ..axes import Grid, lay_out
 from ..marginals import outline
 from .likelihoods import Likelihood, Likelihoods, Scores, scores_of
-from .moves import Floor, GridMove
+from .moves import GridMove
 from .start import initial_rows, start_of
 from .step import Buffers, Step, Transition, Window
 
@@ -119,8 +119,7 @@ class Chain:
         if self.keeps_predictions:
             T.count_lost(mass, window.lost)
         if self.floor and move is self.moves[-1]:
-            operators = T.operators
-            T = T._replace(operators=lambda: [*operators(), Floor(self.floor)])
+            T = T._replace(floor=self.floor)
         return T, window
 
     def likelihood(self, n: int, window: Window) -> Likelihood | None:
@@ -135,11 +134,9 @@ class Chain:
         """Return the likelihoods of steps first, …, stop − 1, on a grid that does not move."""
         if scores := self._at_once(first, stop):
             return scores
-        context, rows = (
-            self.context(first, (0,) * len(self.axes)),
-            self.data.values[first - 1 : stop - 1],
-        )
+        context = self.context(first, (0,) * len(self.axes))
         block = over_steps(context, np.arange(first, stop))
+        rows = self.data.values[first - 1 : stop - 1]
         return scores_of(first, rows, ask_in_turn(self.model, context, block, (), rows))
 
     def _at_once(self, first: int, stop: int) -> Scores | None:

@@ -119,17 +119,3 @@ def _mean_of(values: Array, mass: Array) -> float:
         return values.item()
     weights = sum_to(mass, values.shape)
     return float((weights * values).sum() / max(weights.sum(), 1e-300))
-
-
-class Floor(Operator):
-    """What follows the last move, to add a little mass to every cell."""
-
-    def __init__(self, floor: float) -> None:
-        self.floor = floor
-
-    def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
-        """Add the floor."""
-        return np.add(mass, 0.0 if transposed else self.floor, out=out)
-
-    def count_lost(self, mass: Array, lost: Array) -> None:
-        """Nothing is lost."""

@@ -11,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compiled import compiled, inlined
+from ..._support.compiled import compiled
 from ...laws import AnyLaw, Normal
 from ..loops import TINY
+from ..marginals import sum_to
 from .operators import Convolution, Operator, row_of_line
 from .weights import location, without_round_off
 
@@ -52,60 +53,13 @@ def cubic_logs(logs: Array, jumps: Array, block: int, out: Array) -> None:
         w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
         w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
         first, stop = min(max(whole + 2, 0), k), min(k + whole - 1, k)
-        to, source = np.uint64(first * block), np.uint64((first - whole - 2) * block)
+        to, source = np.uint64(first * block), np.uint64(max(first - whole - 2, 0) * block)
         for i in range(np.uint64(max(stop - first, 0) * block)):
-            j = source + i
-            g0, g1, g2, g3 = (
-                logs[line, j],
-                logs[line, j + b],
-                logs[line, j + b + b],
-                logs[line, j + b + b + b],
-            )
+            j = source + i + b
+            g0, g1 = logs[line, j - b], logs[line, j]
+            g2, g3 = logs[line, j + b], logs[line, j + b + b]
             cubic = min(w0 * g0 + w1 * g1 + w2 * g2 + w3 * g3, max(g1, g2) + 1)  # No overshoot.
             out[line, to + i] = cubic if min(g0, g1, g2, g3) > LOG_TINY else np.nan
-
-
-@compiled
-def use_cubics(cubics: Array, lines: Array, block: int, keeps_totals: bool, shared: Array) -> None:
-    """Put the cubics' values in place of the shared masses, and restore each line's total."""
-    length, before, after = cubics.shape[1], np.empty(block), np.empty(block)
-    for row, line in enumerate(lines):
-        _add_up(shared, line, before)
-        for i in range(length):
-            shared[line, i] = shared[line, i] if np.isnan(cubics[row, i]) else cubics[row, i]
-        if keeps_totals:
-            _add_up(shared, line, after)
-            for b in range(block):
-                before[b] /= max(after[b], TINY)
-            _scale(shared, line, before)
-
-
-@inlined
-def _add_up(mass: Array, line: int, totals: Array) -> None:
-    block, length = np.uint64(len(totals)), np.uint64(mass.shape[1])
-    if block == 1:
-        total = 0.0
-        for i in range(length):
-            total += mass[line, i]
-        totals[0] = total
-    else:
-        totals[:] = 0.0
-        for start in range(np.uint64(0), length, block):
-            for b in range(block):
-                totals[b] += mass[line, start + b]
-
-
-@inlined
-def _scale(mass: Array, line: int, factors: Array) -> None:
-    block, length = np.uint64(len(factors)), np.uint64(mass.shape[1])
-    if block == 1:
-        factor = factors[0]
-        for i in range(length):
-            mass[line, i] *= factor
-    else:
-        for start in range(np.uint64(0), length, block):
-            for b in range(block):
-                mass[line, start + b] *= factors[b]
 
 
 class Shift(Operator):
@@ -144,7 +98,13 @@ class Shift(Operator):
             logs = mass.take(lines, axis=0)
             np.log(np.maximum(logs, TINY, out=logs), out=logs)
             cubic_logs(logs, -jumps if back else jumps, block, cubics := np.empty(logs.shape))
-            use_cubics(np.exp(cubics, out=cubics), lines, block, not back, out)
+            shared = out.take(lines, axis=0).reshape(len(lines), -1, block)
+            new = np.exp(cubics, out=cubics).reshape(shared.shape)
+            np.copyto(new, shared, where=np.isnan(new))
+            if not back:  # Each line keeps the total that sharing gives it.
+                totals = (len(lines), 1, block)
+                new *= sum_to(shared, totals) / np.maximum(sum_to(new, totals), TINY)
+            out[lines] = new.reshape(logs.shape)
 
     def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
         """Shift, then add the noise; or, for the smoother, undo them in the other order."""

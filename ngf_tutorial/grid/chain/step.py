@@ -42,12 +42,13 @@ class Transition(NamedTuple):
     operators: Callable[[], list[Operator]]
     buffers: Buffers
     plans: list[Plan]
+    floor: float = 0.0  # added to every cell, to find out what underflow cost
 
     def apply(self, mass: Array) -> Array:
         """Return T f."""
         for operator in self.operators():
             mass = operator.apply(mass, self.buffers.next())
-        return mass
+        return np.add(mass, self.floor, out=mass) if self.floor else mass
 
     def apply_transposed(self, ratio: Array) -> Array:
         """Return the product with T's transpose."""
