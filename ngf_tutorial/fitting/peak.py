@@ -80,9 +80,6 @@ def _examine(f: Surface, ascent: Ascent) -> Peak:
         label, allowed = f.parameters.labels[axis], f.parameters.ranges[axis]
         _, level_below = walk(f, peak.u, axis, -step)
         _, level_above = walk(f, peak.u, axis, step)
-        if f.is_logarithmic(axis):  # A limit stands for a bound, and leaves no room for a Hessian.
-            is_held = np.abs(peak.u[axis] - f.parameters.limits[:, axis]) < 2 * STEP * step
-            level_below, level_above = is_held | [level_below, level_above]
         # A parameter that does nothing may still break the model, at absurd values.
         is_idle = all(
             abs(f(moved(peak.u, axis, by)) - f(peak.u)) < 10 * LEVEL for by in (-step, step)

@@ -151,10 +151,8 @@ def test_a_known_start_that_is_estimated_is_fitted_or_named(by_law):
         assert_right(best, lambda x0, q: kalman(y, 0.9, q, 1, x0, 0))
 
 
-@pytest.mark.slow
-def test_an_observation_variance_that_barely_prefers_zero_is_at_its_bound():
-    y = np.arange(1000.0) + np.random.default_rng(1099).normal(size=1000)
-    with pytest.warns(FitWarning, match="r ran to its bound"):
-        best = ngf.grid_fit(level(0, 100), y, {"q": 1, "r": 1})
-    assert best.loglik == pytest.approx(kalman(y, 1, best.params["q"], 0, 0, 100), abs=0.01)
-    assert best.se["q"] == pytest.approx(best.params["q"] * (2 / 999) ** 0.5, rel=0.05)
+def test_a_small_variance_that_is_approached_steadily_is_not_taken_for_zero():
+    y = np.random.default_rng(1).normal(0, 0.1, 300).cumsum()
+    y += np.random.default_rng(99).normal(size=300)
+    best = ngf.grid_fit(level(0, 100), y, {"q": 1, "r": 1})
+    assert_right(best, lambda q, r: kalman(y, 1, q, r, 0, 100))
