@@ -54,6 +54,10 @@ class Range:
         greatest = math.nextafter(self.high, self.low)
         return min(max(value, least), greatest)
 
+    def inward(self, u: float) -> int:
+        """Return the direction in u, 1 or −1, that leads away from the nearer bound."""
+        return -1 if math.isinf(self.low) or (math.isfinite(self.high) and u > 0) else 1
+
     def slope(self, u: float) -> float:
         """Return the derivative of the parameter with respect to u."""
         if self.unbounded:
@@ -119,6 +123,11 @@ class Parameters:
         if not self.shapes[name]:
             return [name]
         return [f"{name}{list(index)}" for index in np.ndindex(self.shapes[name])]
+
+    def bound(self, axis: int, is_upper: bool) -> float:
+        """Return an element's bound. A ratio without limit leaves all of its row to the element."""
+        bound = self.ranges[axis].high if is_upper else self.ranges[axis].low
+        return min(bound, 1) if self.labels[axis].partition("[")[0] in self.references else bound
 
     def values(self, u: Array) -> tuple[float, ...]:
         """Return the value of each element at u."""

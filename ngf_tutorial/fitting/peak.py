@@ -40,16 +40,18 @@ class Peak:
 def find_peak(f: Surface, start: Array, widths: dict[int, float] | None = None) -> Peak:
     """Search quickly, and then carefully unless the Hessian shows that the top was reached.
 
-    With ``widths`` the start is taken to be near the top, where a Newton step or two may do.
+    With ``widths`` only their axes move, and the start is taken to be near the top, where a Newton
+    step or two may do.
     """
     for _ in range(NEWTON_STEPS if widths else 0):
         peak = _examine(f, Ascent(start, widths or {}, True))
         if peak.faults or peak.at_bound:
             break
-        if all(abs(peak.u[a] - start[a]) < NEAR for a in peak.inside if f.is_logarithmic(a)):
+        reach = np.sqrt(2 * peak.rise_left * np.diag(peak.covariance))  # of Newton's step, at most
+        if all(reach[list(map(f.is_logarithmic, peak.inside))] < NEAR):
             return peak
         start = peak.u
-    axes = list(range(len(f.parameters.labels)))
+    axes = list(range(len(start)) if widths is None else widths)
     ascent = maximise(f, start, axes, QUICK)
     peak = _examine(f, ascent)
     if peak.faults or peak.rise_left > LEVEL:
@@ -77,7 +79,7 @@ def _examine(f: Surface, ascent: Ascent) -> Peak:
     peak = Peak(ascent.u, ascent.widths)
     inside = []
     for axis, step in peak.widths.items():
-        label, allowed = f.parameters.labels[axis], f.parameters.ranges[axis]
+        label = f.parameters.labels[axis]
         _, level_below = walk(f, peak.u, axis, -step)
         _, level_above = walk(f, peak.u, axis, step)
         # A parameter that does nothing may still break the model, at absurd values.
@@ -89,11 +91,7 @@ def _examine(f: Surface, ascent: Ascent) -> Peak:
                 f"The log-likelihood is flat in {label}: the data say nothing about it."
             )
         elif level_below or level_above:
-            bound = allowed.low if level_below else allowed.high
-            # A ratio without limit leaves all of its row to this element.
-            peak.at_bound[label] = (
-                min(bound, 1) if label.partition("[")[0] in f.parameters.references else bound
-            )
+            peak.at_bound[label] = f.parameters.bound(axis, level_above)
         else:
             inside.append(axis)
 

@@ -8,11 +8,11 @@ points around the estimate at which the log-likelihood falls.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import dropwhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from ..observations import Observations
 from .evaluation import describe
 from .peak import Peak, find_peak
 from .search import QUICK, climb, width
-from .surface import Surface, moved
+from .surface import Surface, along_axes, moved
 
 ROUGH = QUICK._replace(tolerance=0.02, iterations=30)
 FOR_ONE_CHOICE = 0.03  # of what is left of the budget
@@ -39,6 +39,11 @@ ROUGH_TOL = 0.1  # The error allowed in ℓ far from the top, where a climb gain
 PACE, PACES = 2.0, 30  # a step along a plateau, a factor of 7.4, and the most that are taken
 FAR = 1.0  # A climb that gains more than this has left its grid behind.
 LEVEL = 0.005  # Between points with grids of their own, a smaller change counts as none.
+FAINT = 1e-4  # On one grid, a smaller change may be only round-off, or the grid's own doing.
+POORLY_KNOWN = 0.5  # A narrower width on a logarithmic axis shows that no bound is near.
+RIDGE = 2.0  # A standard error of more widths than this shows a ridge.
+STRAIGHT = 0.9, 1.4  # The ratio of two falls is 0.85 for a root, and 1.67 for a peak at the bound.
+MISFIT = 0.2  # the share by which a gain may differ from what a parabola foretold
 MOST_ROUNDS, MOST_HALVINGS = 100, 5
 RUNS_TO_FINISH = 500  # that the budget must hold, for a variance to be followed to zero
 
@@ -103,69 +108,58 @@ class GridSurface(Surface):
         return better if any([better.refine_at(point, TOLERANCE) for point in points]) else self
 
 
-class Round(NamedTuple):
-    """Where a climb ended, and its log-likelihood and cost on a grid that serves there."""
-
-    u: Array
-    loglik: float
-    cost: float
-
-
 class GridSearch:
     """A search that ends at a peak which owes nothing to the grid, or else says why not."""
 
     def __init__(self, f: GridSurface, tol: float) -> None:
         assert f.budget
         self.f, self.budget, self.tol = f, f.budget, tol
-        self.limits = f.parameters.limits.copy()
-        self.rounds: list[Round] = []
+        self.reached = f.parameters.start  # the latest point whose height is not the grid's doing
         self.widths: dict[int, float] = {}
-        self.short_of_bound: dict[str, str] = {}  # parameters that no grid could follow, and why
+        self.held: dict[int, float] = {}  # axes along which ℓ rises to a bound, and by how much
 
     def peak(self) -> Peak:
         """Search from the start. This raises ``OverBudget`` if the budget ends first."""
-        f, u, peak = self.f, self.f.parameters.start, None
+        f, u, peak = self.f, self.reached, None
         try:
             self._choose_at(u, None)
         except ValueError as error:
             error.add_note(f"This was at the fit's start, {describe(f.point(u))}.")
             raise
         for _ in range(MOST_ROUNDS):
-            if peak is None:
-                has_stayed = self.rounds and np.allclose(self.rounds[-1].u, u, rtol=0, atol=0.1)
-                self.rounds[len(self.rounds) - bool(has_stayed) :] = [Round(u, f(u), f.cost)]
-                u = self._towards_a_bound(u)
-            last = u
-            self._measure_widths(u)
-            u = peak.u if peak else climb(f, u, np.diag(list(self.widths.values())), ROUGH)
+            self.reached, grid, held = u, f.likelihood.grid, set(self.held)
+            u = peak.u if peak else climb(f, u, along_axes(u, self._free_widths(u)), ROUGH)
             u = np.clip(u, *f.parameters.limits)
-            if f(u) - f(last) > FAR:
-                reached = self._with_its_own_grid(last, u)
-                if reached is None and not f.refine_at(f.point(u), TOLERANCE):
-                    break
-                u, peak = last if reached is None else reached, None
-            elif self._refine_around(u):
+            if not (is_far := f(u) - f(self.reached) > FAR):
+                f.refine_at(f.point(u), max(self.tol, LEVEL))
+            elif (u := self._with_its_own_grid(u)) is self.reached and f.likelihood.grid == grid:
+                break
+            climbed, free = u, self._free_widths(u)
+            for axis, allowed in enumerate(f.parameters.ranges):
+                if not allowed.unbounded and self.widths[axis] > POORLY_KNOWN:
+                    u = self._near_a_bound(u, axis)
+            has_changed = u is not climbed or (grid, held) != (f.likelihood.grid, set(self.held))
+            if is_far or has_changed or self._refine_around(u, along_axes(u, free)):
                 peak = None
-            elif peak is None and (higher := self._off_the_plateau(u)) is not None:
-                u = higher
-            elif peak is None:
-                peak = find_peak(f, u, self.widths)
-                if self._lets_go(peak):
-                    peak = find_peak(f, peak.u, self.widths)
-                if np.all(np.abs(peak.u - u) < np.array(list(self.widths.values())) / 4):
-                    return self._concluded(peak)
-            else:
+            elif peak:
                 return self._concluded(peak)
+            else:
+                peak = find_peak(f, u, free)
+                if self._refine_around(peak.u, _along_ridges(f, peak)):
+                    u, peak = peak.u, None
+                elif not held and all(abs(peak.u[a] - u[a]) < free[a] / 4 for a in free):
+                    return peak
         fault = (
             "No grid could follow the log-likelihood further. It may be nearly flat from here on, "
             "or have no maximum. Try another start, or fix a parameter."
         )
-        return Peak(last, self.widths, faults=[fault])
+        return Peak(self.reached, self.widths, faults=[fault])
 
-    def _measure_widths(self, u: Array) -> None:
-        self.widths = {
-            axis: width(self.f, u, axis, self.widths.get(axis)) for axis in range(len(u))
-        }
+    def _free_widths(self, u: Array) -> dict[int, float]:
+        """Measure the widths at u, and return those of the axes that are not held."""
+        free = [axis for axis in range(len(u)) if axis not in self.held]
+        self.widths |= {axis: width(self.f, u, axis, self.widths.get(axis)) for axis in free}
+        return {axis: self.widths[axis] for axis in free}
 
     def _choose_at(self, u: Array, near: Grid | None) -> None:
         """Go over to a fresh grid. At a poor start it may be inaccurate, but shows the way."""
@@ -180,122 +174,138 @@ class GridSearch:
             grid = refine(runs, grid, ROUGH_TOL).grid
         self.f.use(runs, grid)
 
-    def _with_its_own_grid(self, last: Array, u: Array) -> Array | None:
-        """Choose a grid where a climb ended. If the gain was the old grid's doing, go less far."""
-        f, before, grid = self.f, self.f(last), self.f.likelihood.grid
-        for _ in range(MOST_HALVINGS):
-            self.budget.spend(f.cost)  # A choice may overdraw, so stop here if nothing is left.
-            with suppress(ValueError, ArithmeticError):
-                self._choose_at(u, grid)
-                if f(u) > before:
-                    return u
-            u = (last + u) / 2
-        f.use(f.runs(f.point(last), self.budget), grid)
-        return None
+    def _height(self, u: Array) -> float:
+        """Go over to a fresh grid at u and return ℓ there, or −inf if there is no such grid."""
+        self.budget.spend(self.f.cost)  # A choice may overdraw, so stop here if nothing is left.
+        with suppress(ValueError, ArithmeticError):
+            self._choose_at(u, self.f.likelihood.grid)
+            return self.f(u)
+        return -math.inf
 
-    def _refine_around(self, u: Array) -> bool:
-        """Make the grid serve at u and a width from it, and tell whether it changed."""
-        f = self.f
-        if f.refine_at(f.point(u), max(self.tol, LEVEL)):
-            return True
-        self._measure_widths(u)
-        around = [
-            moved(u, axis, side * step) for axis, step in self.widths.items() for side in (-1, 1)
-        ]
+    def _back_to(self, u: Array, grid: Grid) -> Array:
+        self.f.use(self.f.runs(self.f.point(u), self.budget), grid)
+        return u
+
+    def _highest(self, u: Array, path: list[Array]) -> Array:
+        """Follow a path, with a fresh grid at each point, until ℓ falls. Return the best, or u."""
+        f, best, grid = self.f, self.f(u), self.f.likelihood.grid
+        for there in path:
+            if (height := self._height(there)) > best + LEVEL:
+                u, best, grid = there, height, f.likelihood.grid
+            elif height < best - TOLERANCE:
+                break
+        return self._back_to(u, grid)
+
+    def _with_its_own_grid(self, u: Array) -> Array:
+        """Choose a grid where a climb ended. If the gain was the old grid's doing, go less far."""
+        f, last, grid = self.f, self.reached, self.f.likelihood.grid
+        before, promised = f(last), f(u)
+        for share in 0.5 ** np.arange(MOST_HALVINGS):
+            if (height := self._height(there := last + share * (u - last))) > before:
+                break
+        else:
+            self._back_to(last, grid)
+            f.refine_at(f.point(u), TOLERANCE)
+            return last
+        # A mean that is pressed against an edge makes the variances shrink. So try it alone.
+        for axis in range(len(u)) if height > promised + ROUGH_TOL else ():
+            if not f.is_logarithmic(axis):
+                steps = (u - last)[axis] * 2.0 ** np.arange(PACES)
+                there = self._highest(there, [moved(last, axis, step) for step in steps])
+        return there
+
+    def _refine_around(self, u: Array, steps: Iterable[Array]) -> bool:
+        """Make the grid serve at each step from u, both ways, and tell whether it changed."""
+        f, around = self.f, [u + side * step for step in steps for side in (-1, 1)]
         # An error of a twentieth of the fall there would show in a standard error.
-        tolerances = [min(max(f(u) - f(there), TOLERANCE), 1.0) / 20 for there in around]
+        tolerances = [min(max(f(u) - f(there), LEVEL), 1.0) / 20 for there in around]
         return any(list(map(f.refine_at, map(f.point, around), tolerances)))
 
-    def _off_the_plateau(self, u: Array) -> Array | None:
-        """Look for higher ground away from any bound near which ℓ is level.
+    def _near_a_bound(self, u: Array, axis: int) -> Array:
+        """Hold a parameter if ℓ rises to its bound, or else take it off the plateau beside that.
 
-        The surface does fall out there, but perhaps only because the state leaves the grid.
+        Near a bound ℓ is a parabola in the distance from it. Three points on the inner side show
+        whether that peaks beyond the bound, and what is left to gain.
         """
-        f, grid, height = self.f, self.f.likelihood.grid, self.f(u)
-        for axis, allowed in enumerate(f.parameters.ranges):
-            side = 1 if allowed.slope(u[axis] + 1) > allowed.slope(u[axis]) else -1
-            if allowed.unbounded or height - f(moved(u, axis, side * self.widths[axis])) > LEVEL:
-                continue
-            walk = (moved(u, axis, side * PACE * count) for count in range(1, PACES))
-            with suppress(ValueError, ArithmeticError):  # There is no grid further on.
-                for there in list(dropwhile(lambda there: abs(f(there) - height) < LEVEL, walk)):
-                    self._choose_at(there, f.likelihood.grid)
-                    if f(there) > height + LEVEL:
-                        return there
-                    if f(there) < height - TOLERANCE:
-                        break
-            f.use(f.runs(f.point(u), self.budget), grid)
-        return None
+        f, allowed = self.f, self.f.parameters.ranges[axis]
+        inward = allowed.inward(u[axis])
+        paces = (moved(u, axis, inward * PACE * count) for count in range(1, PACES))
+        path = [u, *(there for there in paces if allowed.inward(there[axis]) == inward)]
+        ahead = list(dropwhile(lambda there: abs(f(there) - f(u)) < FAINT, path))
+        edge = path[-1 - len(ahead)]
+        three = [moved(edge, axis, inward * math.log(k)) for k in (1, 2, 3)]
+        is_level = min(abs(f(moved(u, axis, by)) - f(u)) for by in (-1, 1)) < LEVEL
+        was_short, left = self.held.pop(axis, 0.0) > LEVEL, _left_to_gain(*map(f, three))
+        if is_level and not left and f(three[1]) < f(edge):  # It may run there along a ridge.
+            others = {a: step for a, step in self.widths.items() if a not in (axis, *self.held)}
+            left = _left_to_gain(*(f(climb(f, v, along_axes(u, others), QUICK)) for v in three))
+        if ahead and left:
+            self.held[axis] = left
+            return u if was_short or edge is not u else self._towards_the_bound(u, axis, -inward)
+        # The present grid may hide higher ground beyond a plateau, because the state leaves it.
+        return self._highest(u, ahead) if is_level else u
 
-    def _towards_a_bound(self, u: Array) -> Array:
-        """Hold a parameter that heads for a bound, if each step towards it needs a larger grid.
-
-        Near a bound ℓ is a straight line in the parameter, so three rounds show what is left.
-        """
-        f, rounds = self.f, self.rounds[-3:]
-        if len(rounds) < 3 or rounds[2].cost <= rounds[0].cost:
-            return u
-        rises = np.diff([each.loglik for each in rounds])
-        for axis, allowed in enumerate(f.parameters.ranges):
-            path = np.array([each.u[axis] for each in rounds])
-            side = int(path[2] > path[0])
-            bound = (allowed.low, allowed.high)[side]
-            gaps = np.abs([allowed.value(each) - bound for each in path])
-            if math.isinf(bound) or min(gaps[:2] / gaps[1:]) < 1.3:
-                continue
-            slopes = -rises / np.diff(gaps)
-            left = slopes[1] * gaps[2]
-            if not (0.8 * slopes[0] < slopes[1] < 1.25 * slopes[0] or max(abs(rises)) < LEVEL):
-                continue
-            if left > LEVEL:
-                u = self._at_the_bound(
-                    u, axis, (2 * side - 1) * math.log(2 * left / LEVEL), bound, left
-                )
-            f.parameters.limits[side, axis] = u[axis]
-            break
+    def _towards_the_bound(self, u: Array, axis: int, side: int) -> Array:
+        """Go on until ℓ has nothing left to gain, unless the grid would grow beyond the budget."""
+        f, left = self.f, self.held[axis]
+        there = moved(u, axis, side * PACE * (PACES // 5))
+        if abs(f(there) - f(u) - left) < MISFIT * left:  # The present grid will do.
+            self.held[axis] = 0.0
+            return there
+        while (left := self.held[axis]) > LEVEL:
+            before, cost, grid = f(u), f.cost, f.likelihood.grid
+            pace = min(PACE, distance := math.log(2 * left / LEVEL))
+            gain = self._height(there := moved(u, axis, side * pace)) - before
+            if abs(gain - left * (1 - math.exp(-pace))) > MISFIT * left + LEVEL:
+                del self.held[axis]  # It is no parabola, after all.
+                return there if gain > 0 else self._back_to(u, grid)
+            if cost * (f.cost / cost) ** (distance / pace) > self.budget.left / RUNS_TO_FINISH:
+                return self._back_to(u, grid)
+            u, self.held[axis] = there, left * math.exp(-pace)
         return u
-
-    def _at_the_bound(self, u: Array, axis: int, by: float, bound: float, left: float) -> Array:
-        """Go to where ℓ has nothing left to gain, or stay and note that it was still rising."""
-        f, grid, before = self.f, self.f.likelihood.grid, self.f(u)
-        there, limit = moved(u, axis, by), self.budget.left / RUNS_TO_FINISH
-        with suppress(ValueError, ArithmeticError):
-            if f.cost * math.exp(abs(by)) < limit:  # The weights grow as the variance shrinks.
-                self._choose_at(there, grid)
-                if f.cost < limit and f(there) > before - LEVEL:
-                    return there
-        f.use(f.runs(f.point(u), self.budget), grid)
-        label = f.parameters.labels[axis]
-        self.short_of_bound[label] = (
-            f"The log-likelihood was still rising as {label} went towards {bound:g}, and would "
-            f"gain about {left:.2g} more. The search stopped early, because the cells must shrink "
-            "with it. If it is the observation's variance, y is the state itself, and needs no "
-            "filter. To go further, raise budget=."
-        )
-        return u
-
-    def _lets_go(self, peak: Peak) -> bool:
-        """Free each held parameter that has come back, since a limit would bias the Hessian."""
-        parameters = self.f.parameters
-        is_back = (parameters.limits != self.limits).any(axis=0) & [
-            label not in peak.at_bound for label in parameters.labels
-        ]
-        parameters.limits[:, is_back] = self.limits[:, is_back]
-        return bool(is_back.any())
 
     def _concluded(self, peak: Peak) -> Peak:
-        """A parameter that was held short of its bound has not reached it."""
-        peak.u = np.clip(peak.u, *self.f.parameters.limits)
-        for label, fault in self.short_of_bound.items():
-            if peak.at_bound.pop(label, None) is not None:
-                peak.faults.append(fault)
+        """Add the parameters that were held. One that was held short has not reached its bound."""
+        parameters, peak.widths = self.f.parameters, self.widths | peak.widths
+        for axis, left in self.held.items():
+            is_upper = parameters.ranges[axis].inward(peak.u[axis]) < 0
+            label, bound = parameters.labels[axis], parameters.bound(axis, is_upper)
+            parameters.limits[int(is_upper), axis] = peak.u[axis]  # for the sake of intervals
+            if left <= LEVEL:
+                peak.at_bound[label] = bound
+                continue
+            peak.faults.append(
+                f"The log-likelihood was still rising as {label} went towards {bound:g}, and would "
+                f"gain about {left:.2g} more. The search stopped early, because the cells must "
+                "shrink with it. If it is the observation's variance, y is the state itself, and "
+                "needs no filter. To go further, raise budget=."
+            )
         return peak
+
+
+def _left_to_gain(near: float, middle: float, far: float) -> float:
+    """Return what ℓ gains at a bound, given ℓ at 1, 2 and 3 times some distance from it.
+
+    It is 0 unless the three lie near a straight line that rises to the bound.
+    """
+    first, second = near - middle, middle - far
+    return 2 * first - second if STRAIGHT[0] * first < second < STRAIGHT[1] * first else 0.0
+
+
+def _along_ridges(f: Surface, peak: Peak) -> list[Array]:
+    """Return a step along each ridge, where other parameters make up for a change in one."""
+    steps, logarithmic = [], list(map(f.is_logarithmic, range(len(peak.u))))
+    for i, axis in enumerate(peak.inside):
+        if (se := math.sqrt(peak.covariance[i, i])) > RIDGE * peak.widths[axis]:
+            step = moved(0 * peak.u, peak.inside, peak.covariance[i] / se)
+            steps.append(step / np.abs(step[logarithmic]).max(initial=1.0))
+    return steps
 
 
 def best_so_far(f: GridSurface, search: GridSearch | None) -> Peak:
     """Return where a search stood when its budget ended."""
-    if search and search.rounds:  # Later points may owe their height to the grid.
-        u = search.rounds[-1].u
+    if search:
+        u = search.reached
     else:
         heights = {values: height for values, (height, _) in f.seen.items() if height > -math.inf}
         best = max(heights, key=heights.__getitem__, default=None)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Array
-from .surface import Surface, moved
+from .surface import Surface, along_axes, moved
 
 LEVEL = 1e-7  # log-likelihoods closer than this count as equal
 STRIDE = 4.0  # the longest leap on a logarithmic axis, a factor of 55
@@ -91,8 +91,9 @@ def climb(f: Surface, u: Array, directions: Array, precision: Precision) -> Arra
     """Climb along the rows of ``directions``, each about a width long, for at most a stride."""
     from scipy.optimize import minimize
 
-    floor, unit = f(u), _unit(f(u))
-    best = u
+    if not len(directions):
+        return u
+    best, floor, unit = u, f(u), _unit(f(u))
 
     def cost_and_gradient(z: Array) -> tuple[float, Array]:
         nonlocal best
@@ -179,8 +180,7 @@ def maximise(
     widths = {axis: width(f, u, axis) for axis in axes}
     for _ in range(ROUNDS):
         before = f(u)
-        directions = np.array([moved(np.zeros(len(u)), axis, widths[axis]) for axis in axes])
-        u = climb(f, u, directions, precision)
+        u = climb(f, u, along_axes(u, widths), precision)
         widths = {axis: width(f, u, axis, widths[axis]) for axis in axes}
         u = walk_each(f, u, widths)
         if f(u) - before <= enough:

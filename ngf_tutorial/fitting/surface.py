@@ -1,7 +1,7 @@
 """A log-likelihood as a function of the unconstrained coordinates u, which forgets nothing."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -88,3 +88,8 @@ def moved(u: Array, axes: int | Sequence[int], by: float | Array) -> Array:
     u = u.copy()
     u[np.asarray(axes, int)] += by
     return u
+
+
+def along_axes(u: Array, widths: Mapping[int, float]) -> Array:
+    """Return a step of one width along each of some axes, as rows."""
+    return np.eye(len(u))[list(widths)] * np.reshape(list(widths.values()), (-1, 1))

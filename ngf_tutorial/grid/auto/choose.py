@@ -24,6 +24,7 @@ from .survey import first_guess, prior_range
 ADVICE = "Or give a Grid yourself, and test it with check_grid."
 FIRST_OPERATIONS = 5e8  # However small the budget, this much may go on finding any grid at all.
 RUNS_TO_TEST = 8  # A first guess is made coarser until the budget holds this many of its runs.
+FINER = 1, 2, 4, 8  # A first guess has its cells multiplied by whichever of these costs least.
 POSTERIORS = Wanted(("filtered", "smoothed"), terms=False)
 
 
@@ -136,6 +137,8 @@ def affordable_guess(runs: Runs, near: Grid | None, *, holds_start: bool) -> Gri
     runs.budget = whole.part(max(whole.left / 2, FIRST_OPERATIONS))
     grid = first_guess(runs, near, holds_start=holds_start) if names else Grid()
     runs.budget = whole.part(max(whole.left, FIRST_OPERATIONS))
+    if grid and len(names) == 1:  # Cells narrower than the noise spare a drift its interpolation.
+        grid = min((runs.layout.finer(grid, names, factor) for factor in FINER), key=runs.cost)
     while grid and RUNS_TO_TEST * runs.cost(grid) > runs.budget.left:
         coarser = runs.layout.finer(grid, grid.axes, COARSER)
         grid = None if coarser == grid else coarser
