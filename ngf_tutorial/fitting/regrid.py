@@ -26,6 +26,7 @@ from ..grid.auto.runs import Runs
 from ..grid.axes import Grid
 from ..grid.chain import Chain
 from ..grid.running import quiet_loglik
+from ..grid.watch import Watch
 from ..model import Model
 from ..observations import Observations
 from .evaluation import describe
@@ -45,6 +46,7 @@ RIDGE = 2.0  # A standard error of more widths than this shows a ridge.
 STRAIGHT = 0.9, 1.4  # The ratio of two falls is 0.85 for a root, and 1.67 for a peak at the bound.
 MISFIT = 0.2  # the share by which a gain may differ from what a parabola foretold
 MOST_ROUNDS, MOST_HALVINGS = 100, 5
+RUNS_TO_RETRY = 300  # that may go on a grid for a step that failed, which is often a wild one
 RUNS_TO_FINISH = 500  # that the budget must hold, for a variance to be followed to zero
 
 
@@ -102,6 +104,17 @@ class GridSurface(Surface):
             return self.use(runs, refine(runs, grid, tol).grid)
         return False
 
+    def leaves_the_grid(self, u: Array) -> bool:
+        """Tell whether the state runs into an edge of the grid, or lies wholly off it."""
+        with suppress(ValueError, ArithmeticError):
+            runs = self.runs(self.point(u), self.budget or Budget(math.inf))
+            watch = Watch(
+                Chain(runs.model, runs.data, self.likelihood.grid, keeps_predictions=False)
+            )
+            is_possible = runs.observe(watch.chain, watch, backward=[]) > -math.inf
+            return not is_possible or any(kind == "edge" for kind, _ in watch.findings)
+        return False
+
     def improved_at(self, points: list[dict[str, Any]]) -> Surface:
         """Return a surface that is more accurate at these points, or this one if it will do."""
         better = copy.copy(self)
@@ -127,13 +140,15 @@ class GridSearch:
             error.add_note(f"This was at the fit's start, {describe(f.point(u))}.")
             raise
         for _ in range(MOST_ROUNDS):
-            self.reached, grid, held = u, f.likelihood.grid, set(self.held)
-            u = peak.u if peak else climb(f, u, along_axes(u, self._free_widths(u)), ROUGH)
-            u = np.clip(u, *f.parameters.limits)
-            if not (is_far := f(u) - f(self.reached) > FAR):
+            self.reached, height, grid, held = u, f(u), f.likelihood.grid, set(self.held)
+            steps = along_axes(u, {} if peak else self._free_widths(u))
+            u = peak.u if peak else climb(f, u, steps, ROUGH, self._beyond_the_edge)
+            if not (is_far := f(u := np.clip(u, *f.parameters.limits)) - height > FAR):
                 f.refine_at(f.point(u), max(self.tol, LEVEL))
-            elif (u := self._with_its_own_grid(u)) is self.reached and f.likelihood.grid == grid:
-                break
+            else:
+                u = self._with_its_own_grid(u, height, grid)
+                if u is self.reached and f.likelihood.grid == grid:
+                    break
             climbed, free = u, self._free_widths(u)
             for axis, allowed in enumerate(f.parameters.ranges):
                 if not allowed.unbounded and self.widths[axis] > POORLY_KNOWN:
@@ -161,24 +176,25 @@ class GridSearch:
         self.widths |= {axis: width(self.f, u, axis, self.widths.get(axis)) for axis in free}
         return {axis: self.widths[axis] for axis in free}
 
-    def _choose_at(self, u: Array, near: Grid | None) -> None:
+    def _choose_at(self, u: Array, near: Grid | None, most: float = math.inf) -> None:
         """Go over to a fresh grid. At a poor start it may be inaccurate, but shows the way."""
-        runs = self.f.runs(self.f.point(u), self.budget.part(self.budget.left * FOR_ONE_CHOICE))
+        allowance = self.budget.part(min(self.budget.left * FOR_ONE_CHOICE, most))
+        runs = self.f.runs(self.f.point(u), allowance)
         grid = affordable_guess(runs, near, holds_start=False)
         if grid is None and near is None:
             grid = grid_of_the_start(runs)
         is_affordable = grid and RUNS_TO_TEST * runs.cost(grid) <= runs.budget.left
         if not (grid and is_affordable and runs.loglik(grid) > -math.inf):
-            raise no_grid_found(runs, grid)
+            raise ValueError("No grid serves here.") if near else no_grid_found(runs, grid)
         if (summary := runs.summary(grid)) and not summary.underflows:
             grid = refine(runs, grid, ROUGH_TOL).grid
         self.f.use(runs, grid)
 
-    def _height(self, u: Array) -> float:
+    def _height(self, u: Array, most: float = math.inf) -> float:
         """Go over to a fresh grid at u and return ℓ there, or −inf if there is no such grid."""
         self.budget.spend(self.f.cost)  # A choice may overdraw, so stop here if nothing is left.
         with suppress(ValueError, ArithmeticError):
-            self._choose_at(u, self.f.likelihood.grid)
+            self._choose_at(u, self.f.likelihood.grid, most)
             return self.f(u)
         return -math.inf
 
@@ -196,23 +212,24 @@ class GridSearch:
                 break
         return self._back_to(u, grid)
 
-    def _with_its_own_grid(self, u: Array) -> Array:
+    def _beyond_the_edge(self, u: Array, to_beat: float) -> None:
+        """Give a step that failed a grid of its own, if the state ran off the present one.
+
+        Or else a mean would be pressed against the edge, and the variances would shrink to fit.
+        """
+        f, grid = self.f, self.f.likelihood.grid
+        if f.leaves_the_grid(u) and self._height(u, RUNS_TO_RETRY * f.cost) <= to_beat:
+            self._back_to(self.reached, grid)
+
+    def _with_its_own_grid(self, u: Array, to_beat: float, grid: Grid) -> Array:
         """Choose a grid where a climb ended. If the gain was the old grid's doing, go less far."""
-        f, last, grid = self.f, self.reached, self.f.likelihood.grid
-        before, promised = f(last), f(u)
+        last = self.reached
         for share in 0.5 ** np.arange(MOST_HALVINGS):
-            if (height := self._height(there := last + share * (u - last))) > before:
-                break
-        else:
-            self._back_to(last, grid)
-            f.refine_at(f.point(u), TOLERANCE)
-            return last
-        # A mean that is pressed against an edge makes the variances shrink. So try it alone.
-        for axis in range(len(u)) if height > promised + ROUGH_TOL else ():
-            if not f.is_logarithmic(axis):
-                steps = (u - last)[axis] * 2.0 ** np.arange(PACES)
-                there = self._highest(there, [moved(last, axis, step) for step in steps])
-        return there
+            if self._height(there := last + share * (u - last)) > to_beat:
+                return there
+        self._back_to(last, grid)
+        self.f.refine_at(self.f.point(u), TOLERANCE)
+        return last
 
     def _refine_around(self, u: Array, steps: Iterable[Array]) -> bool:
         """Make the grid serve at each step from u, both ways, and tell whether it changed."""
@@ -247,11 +264,7 @@ class GridSearch:
 
     def _towards_the_bound(self, u: Array, axis: int, side: int) -> Array:
         """Go on until ℓ has nothing left to gain, unless the grid would grow beyond the budget."""
-        f, left = self.f, self.held[axis]
-        there = moved(u, axis, side * PACE * (PACES // 5))
-        if abs(f(there) - f(u) - left) < MISFIT * left:  # The present grid will do.
-            self.held[axis] = 0.0
-            return there
+        f = self.f
         while (left := self.held[axis]) > LEVEL:
             before, cost, grid = f(u), f.cost, f.likelihood.grid
             pace = min(PACE, distance := math.log(2 * left / LEVEL))

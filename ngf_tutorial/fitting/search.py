@@ -87,20 +87,32 @@ QUICK = Precision(one_sided_slope, tolerance=1e-4, iterations=100)
 CAREFUL = Precision(central_slope, tolerance=1e-5, iterations=100)
 
 
-def climb(f: Surface, u: Array, directions: Array, precision: Precision) -> Array:
-    """Climb along the rows of ``directions``, each about a width long, for at most a stride."""
+def climb(
+    f: Surface,
+    u: Array,
+    directions: Array,
+    precision: Precision,
+    retry: Callable[[Array, float], None] | None = None,
+) -> Array:
+    """Climb along the rows of ``directions``, each about a width long, for at most a stride.
+
+    ``retry`` hears of each step that fails, and of the height to beat, and may mend the surface.
+    """
     from scipy.optimize import minimize
 
     if not len(directions):
         return u
-    best, floor, unit = u, f(u), _unit(f(u))
+    best, highest, floor, unit = u, f(u), f(u), _unit(f(u))
 
     def cost_and_gradient(z: Array) -> tuple[float, Array]:
-        nonlocal best
+        nonlocal best, highest
         here = u + z @ directions
+        if retry and f(here) < highest:
+            retry(here, highest)
         if f(here) == -math.inf:
             return 1.0 + float(z @ z), 2 * z  # a finite wall, from which the line search backs off
-        best = max(best, here, key=f)
+        if f(here) > highest:
+            best, highest = here, f(here)
         slopes = np.array([precision.slope(f, here, direction) for direction in directions])
         return (floor - f(here)) / unit, -slopes / unit
 

@@ -133,10 +133,10 @@ def affordable_guess(runs: Runs, near: Grid | None, *, holds_start: bool) -> Gri
         raise ValueError(
             f"A grid can be chosen for one or two axes, not for {names}. Give a Grid yourself."
         )
-    whole = runs.budget
-    runs.budget = whole.part(max(whole.left / 2, FIRST_OPERATIONS))
+    whole, least = runs.budget, 0 if near else FIRST_OPERATIONS
+    runs.budget = whole.part(max(whole.left / 2, least))
     grid = first_guess(runs, near, holds_start=holds_start) if names else Grid()
-    runs.budget = whole.part(max(whole.left, FIRST_OPERATIONS))
+    runs.budget = whole.part(max(whole.left, least))
     if grid and len(names) == 1:  # Cells narrower than the noise spare a drift its interpolation.
         grid = min((runs.layout.finer(grid, names, factor) for factor in FINER), key=runs.cost)
     while grid and RUNS_TO_TEST * runs.cost(grid) > runs.budget.left:
