@@ -20,9 +20,10 @@ from ..model import Model
 from ..observations import as_observations
 from .evaluation import check_loglik, describe
 from .general import require_possible_start
+from .grid_search import GridSearch, best_so_far
 from .parameters import Bounds, Parameters
 from .peak import find_peak
-from .regrid import GridSearch, GridSurface, Likelihood, best_so_far
+from .regrid import GridSurface, Likelihood
 from .result import Fit, report
 from .surface import Surface
 

@@ -156,3 +156,41 @@ def test_a_small_variance_that_is_approached_steadily_is_not_taken_for_zero():
     y += np.random.default_rng(99).normal(size=300)
     best = ngf.grid_fit(level(0, 100), y, {"q": 1, "r": 1})
     assert_right(best, lambda q, r: kalman(y, 1, q, r, 0, 100))
+
+
+def autoregression(mu, phi, q, r):
+    move = Move("x", to=lambda s, n: mu + phi * (s.x - mu), noise=Normal(var=q))
+    start = Normal(mean=mu, var=q / (1 - phi**2))
+    return Model({"x": start}, [move], lambda s, n: Normal(mean=s.x, var=r))
+
+
+@pytest.mark.parametrize(("mean", "q", "r"), [(8, 0.3, 20), (-30, 0.3, 5), (3, 0.03, 2)])
+def test_a_mean_that_starts_far_beyond_the_first_grid(mean, q, r):
+    y = ngf.simulate(autoregression(mean, 0.8, 1, 1), 200, seed=1).y.to_numpy()
+    start, bounds = {"mu": 0, "phi": 0.5, "q": q, "r": r}, {"mu": (None, None), "phi": (-1, 1)}
+    best = ngf.grid_fit(autoregression, y, start, bounds=bounds)
+    assert_right(best, lambda mu, phi, q, r: kalman(y - mu, phi, q, r, 0, q / (1 - phi**2)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bound_is_reported_only_where_the_likelihood_runs_to_one(seed):
+    """Both variances in turn are small beside their standard errors."""
+    y, loglik = walk(seed, 80, [0.003, 30][seed % 2]), lambda q, r: kalman(y, 1, q, r, 0, 25)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        best = ngf.grid_fit(level(0, 25), y, {"q": 5, "r": 5})
+    exact = optimize.minimize(lambda p: -loglik(*p), [0.1, 1], bounds=[(1e-9, None)] * 2)
+    assert best.converged and best.loglik == pytest.approx(-exact.fun, abs=0.01)
+    assert [name in best.at_bound for name in "qr"] == list(exact.x < 1e-8)
+
+
+def test_volatility_that_never_changes_has_its_variance_at_the_bound():
+    def make(mu, q):
+        move = Move("h", to=lambda s, n: mu + 0.9 * (s.h - mu), noise=Normal(var=q))
+        start = Normal(mean=mu, var=q / 0.19)
+        return Model({"h": start}, [move], lambda s, n: Normal(var=np.exp(s.h)))
+
+    y = np.tile([0.1, -0.1], 60)
+    with pytest.warns(FitWarning, match="q ran to its bound"):
+        best = ngf.grid_fit(make, y, {"mu": 0, "q": 0.1}, bounds={"mu": (None, None)})
+    assert best.converged and best.params["mu"] == pytest.approx(np.log(0.01), abs=0.01)
+    assert best.se["mu"] == pytest.approx((2 / len(y)) ** 0.5, rel=0.05)

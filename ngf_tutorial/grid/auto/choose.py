@@ -24,7 +24,6 @@ from .survey import first_guess, prior_range
 ADVICE = "Or give a Grid yourself, and test it with check_grid."
 FIRST_OPERATIONS = 5e8  # However small the budget, this much may go on finding any grid at all.
 RUNS_TO_TEST = 8  # A first guess is made coarser until the budget holds this many of its runs.
-FINER = 1, 2, 4, 8  # A first guess has its cells multiplied by whichever of these costs least.
 POSTERIORS = Wanted(("filtered", "smoothed"), terms=False)
 
 
@@ -127,18 +126,19 @@ def grid_for_likelihood(runs: Runs, tol: float, near: Grid | None) -> Refined:
     return refine(runs, grid, tol / 3)
 
 
-def affordable_guess(runs: Runs, near: Grid | None, *, holds_start: bool) -> Grid | None:
+def affordable_guess(
+    runs: Runs, near: Grid | None, *, holds_start: bool, least: float = FIRST_OPERATIONS
+) -> Grid | None:
     """Survey the posterior with half the budget, and return a grid that the rest can test."""
     if len(names := spanned_names(runs.model)) > 2:
         raise ValueError(
             f"A grid can be chosen for one or two axes, not for {names}. Give a Grid yourself."
         )
-    whole, least = runs.budget, 0 if near else FIRST_OPERATIONS
+    whole = runs.budget
     runs.budget = whole.part(max(whole.left / 2, least))
     grid = first_guess(runs, near, holds_start=holds_start) if names else Grid()
     runs.budget = whole.part(max(whole.left, least))
-    if grid and len(names) == 1:  # Cells narrower than the noise spare a drift its interpolation.
-        grid = min((runs.layout.finer(grid, names, factor) for factor in FINER), key=runs.cost)
+    grid = grid and runs.cheapest(grid)
     while grid and RUNS_TO_TEST * runs.cost(grid) > runs.budget.left:
         coarser = runs.layout.finer(grid, grid.axes, COARSER)
         grid = None if coarser == grid else coarser

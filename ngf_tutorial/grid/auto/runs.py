@@ -16,7 +16,7 @@ from ..marginals import outlines
 from ..observation_forecast import Future
 from ..running import Block, Observer, Smoother, quiet_loglik
 from ..running.blocks import Stage
-from .budget import MOST_NUMBERS, Budget, operations_of
+from .budget import GENERAL_STEP, MOST_NUMBERS, Budget, operations_of
 from .layout import Layout, cells_of
 
 LEAST_SD = 0.5  # In cells. Two grids cannot be compared on a density that neither resolves.
@@ -142,6 +142,12 @@ class Runs:
                     operations_of(Chain(self.model, self.data, grid)) if fits else math.inf
                 )
         return self._costs[grid]
+
+    def cheapest(self, grid: Grid) -> Grid:
+        """Return the grid, or a finer one that costs less: wide noise needs no interpolation."""
+        if len(grid.axes) != 1 or self.cost(grid) < GENERAL_STEP * len(self.data):
+            return grid
+        return min((self.layout.finer(grid, grid.axes, 2**n) for n in range(4)), key=self.cost)
 
     def observe(self, chain: Chain, *observers: Observer, backward: list[Observer]) -> float:
         """Pay for a run and return its log-likelihood. Going back costs about as much again."""
