@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
+from .tracebacks import brief_errors
+
 Array: TypeAlias = NDArray[Any]
 
 
@@ -15,6 +17,7 @@ def all_true(values: Any) -> bool:
     return bool(np.count_nonzero(values) == values.size)
 
 
+@brief_errors
 def real_array(value: Any, name: str) -> NDArray[np.float64]:
     """Return a number or an array as floats, with NaN for whatever is masked. It may be no copy."""
     is_table = isinstance(value, pd.Series | pd.DataFrame)

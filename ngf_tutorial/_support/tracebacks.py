@@ -21,6 +21,12 @@ LIBRARIES = (*(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platl
 IN_FULL = "\nFor the full traceback, run: import traceback; traceback.print_last()"
 
 
+def briefly(error: BaseException) -> BaseException:
+    """Return an error that a notebook will show in brief."""
+    vars(error)["_render_traceback_"] = functools.partial(brief_lines, error)
+    return error
+
+
 def brief_errors(thing: Public) -> Public:
     """Decorate a public function, or a class's constructor and public methods."""
     if isinstance(thing, type):
@@ -41,7 +47,7 @@ def brief_errors(thing: Public) -> Public:
             if isinstance(cause, KeyboardInterrupt) and cause is not error:
                 raise cause from None
             if isinstance(error, KeyboardInterrupt | OSError) or not _is_our_bug(error):
-                vars(error)["_render_traceback_"] = functools.partial(brief_lines, error)
+                briefly(error)
             raise
 
     return cast(Public, call)

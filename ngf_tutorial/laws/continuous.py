@@ -9,7 +9,6 @@ from scipy import special
 
 from .._support.arrays import Array
 from .._support.compiled import compiled
-from .._support.tracebacks import brief_errors
 from .base import Seed, Size, SymmetricLaw
 from .parameters import above, not_negative, numbers
 
@@ -48,7 +47,6 @@ class Normal(SymmetricLaw):
     0.8413
     """
 
-    @brief_errors
     def __init__(self, *, mean: ArrayLike = 0.0, var: ArrayLike) -> None:
         self.loc = numbers(mean, "The mean")
         self.variance = not_negative(var, "The variance (var)")
@@ -113,7 +111,6 @@ class Pearson(SymmetricLaw):
     0.5
     """
 
-    @brief_errors
     def __init__(self, *, loc: ArrayLike = 0.0, tau2: ArrayLike, b: ArrayLike) -> None:
         self.loc = numbers(loc, "The location (loc)")
         self.tau2 = not_negative(tau2, "The dispersion tau2")
@@ -171,7 +168,6 @@ class Cauchy(Pearson):
     0.75
     """
 
-    @brief_errors
     def __init__(self, *, loc: ArrayLike = 0.0, tau2: ArrayLike) -> None:
         super().__init__(loc=loc, tau2=tau2, b=1.0)
         del self.parameters["b"]
@@ -193,7 +189,6 @@ class Laplace(SymmetricLaw):
     18.0
     """
 
-    @brief_errors
     def __init__(self, *, loc: ArrayLike = 0.0, scale: ArrayLike) -> None:
         self.loc = numbers(loc, "The location (loc)")
         self.scale = not_negative(scale, "The scale")
@@ -236,7 +231,6 @@ class Uniform(SymmetricLaw):
     0.75
     """
 
-    @brief_errors
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self.low, self.high = numbers(low, "low"), numbers(high, "high")
         self.width = not_negative(

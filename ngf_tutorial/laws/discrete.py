@@ -28,7 +28,6 @@ class Poisson(Law):
     0.1353
     """
 
-    @brief_errors
     def __init__(self, *, rate: ArrayLike) -> None:
         self.rate = not_negative(rate, "The rate")
         self.parameters = {"rate": self.rate}

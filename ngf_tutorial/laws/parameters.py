@@ -1,4 +1,4 @@
-"""Checking a distribution's parameters."""
+"""Checking a distribution's parameters. A model may do so at every step, so it must be quick."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Array, real_array
+from .._support.tracebacks import briefly
 
 _missing_is_allowed = ContextVar("missing_is_allowed", default=False)
 
@@ -30,13 +31,13 @@ def unchecked() -> Iterator[None]:
 def refuse_missing(name: str) -> None:
     """Refuse a parameter that is NaN or masked, except within :func:`unchecked`."""
     if not _missing_is_allowed.get():
-        raise ValueError(f"{name} is nan or masked; it must be a finite number.")
+        raise briefly(ValueError(f"{name} is nan or masked; it must be a finite number."))
 
 
 def numbers(value: Any, name: str) -> Any:
     """Return a parameter as a float or a float array."""
-    if type(value) is float and math.isfinite(value):
-        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if type(value) is np.ndarray and value.dtype.char in "dl" and value.ndim and value.size:
         # It is not searched: a NaN here shows in the density, where the engines look.
         return value.astype(float, copy=False)
@@ -49,32 +50,35 @@ def numbers(value: Any, name: str) -> Any:
     if math.isnan(value):
         refuse_missing(name)
     elif math.isinf(value):
-        raise ValueError(f"{name} is {value}; it must be a finite number.")
+        raise briefly(ValueError(f"{name} is {value}; it must be a finite number."))
     return float(value)
 
 
 def above(bound: float, value: Any, name: str, *, or_equal: bool = False) -> Any:
     """Return a parameter that must be finite and exceed a bound."""
-    if isinstance(value, float) and bound < value < math.inf:
-        return float(value)
-    value = numbers(value, name)
-    least = most = value
-    if not isinstance(value, float):  # On a few cells, this is far quicker than min and max.
+    least = most = value = numbers(value, name)
+    if type(value) is not float:  # On a few cells, this is far quicker than min and max.
         least, most = value.item(value.argmin()), value.item(value.argmax())
+    if bound < least and most < math.inf:
+        return value
     if math.isnan(least):
         refuse_missing(name)
         least, most = np.fmin.reduce(value, axis=None), np.fmax.reduce(value, axis=None)
     if least < bound or (least == bound and not or_equal):
         relation = "at least" if or_equal else "greater than"
         kind = ", which is negative" if least < 0 else ""
-        raise ValueError(f"{name} must be {relation} {bound:g}, but it is {least:g}{kind}.")
+        raise briefly(
+            ValueError(f"{name} must be {relation} {bound:g}, but it is {least:g}{kind}.")
+        )
     if most == math.inf:
-        raise ValueError(f"{name} is infinite; it must be a finite number.")
+        raise briefly(ValueError(f"{name} is infinite; it must be a finite number."))
     return value
 
 
 def not_negative(value: Any, name: str) -> Any:
     """Return a parameter that must be finite, and zero or more."""
+    if isinstance(value, float) and 0 <= value < math.inf:
+        return float(value)
     return above(0, value, name, or_equal=True)
 
 

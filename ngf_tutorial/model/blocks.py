@@ -14,6 +14,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from ..laws import AnyLaw, is_discrete, is_plain, log_density
+from ..laws.queries import PLAIN
 from .calls import (
     as_column_laws,
     functions_of,
@@ -101,7 +102,7 @@ def ask_in_turn(
     The moves' answers are stacked in the block. Return the log-likelihoods of these rows of y.
     """
     assert block.answers is not None
-    context, logs = replace(context, answers=None), np.zeros(block.shape)
+    context, logs = replace(context, answers=None, ready=context.coordinates), np.zeros(block.shape)
     asked: list[tuple[StateFunction, list[Any]]] = [
         (function, []) for move in moves for function in functions_of(move)
     ]
@@ -112,7 +113,7 @@ def ask_in_turn(
         for function, answers in asked:
             answers.append(_copied(function(State(context), time)))
         for column, law, value in observed_columns(model, context, row):
-            if is_plain(law):
+            if type(law) in PLAIN:
                 waiting[column, type(law)][i] = _copied(law)
             else:
                 logs[i] += score(law, value, context)
@@ -138,9 +139,13 @@ def _copied(answer: Any) -> Any:
         return answer.copy()
     if kind in (list, tuple):
         return [part if type(part) in NUMBERS else _copied(part) for part in answer]
-    if is_plain(answer):
-        return kind, {k: v if type(v) is float else v.copy() for k, v in answer.parameters.items()}
-    raise NotInBlocks
+    if kind not in PLAIN:
+        raise NotInBlocks
+    parameters = answer.parameters.copy()
+    for name, value in parameters.items():
+        if type(value) is not float:
+            parameters[name] = value.copy()
+    return kind, parameters
 
 
 def _stacked(answers: Sequence[Any], axes: int) -> Any:

@@ -1,7 +1,8 @@
 """Every call to a user's function, and the checks on what it returns."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -195,18 +196,18 @@ def observation_laws(model: Model, context: Context, columns: int | None) -> lis
 
 def observed_columns(
     model: Model, context: Context, row: Sequence[float]
-) -> list[tuple[int, AnyLaw, float]]:
+) -> Iterable[tuple[int, AnyLaw, float]]:
     """Return the number, the distribution and the value of each column of y_n that is not missing.
 
     A missing value's distribution is not needed, so its parameters may be missing too.
     """
+    if not math.isnan(sum(row)):
+        return zip(itertools.count(), observation_laws(model, context, len(row)), row)
     if all(map(math.isnan, row)):
         return []
     try:
         laws = observation_laws(model, context, len(row))
     except ModelError:
-        if not any(map(math.isnan, row)):
-            raise
         with unchecked():
             laws = observation_laws(model, context, len(row))
     return [(column, laws[column], y) for column, y in enumerate(row) if not math.isnan(y)]

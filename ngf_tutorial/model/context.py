@@ -29,6 +29,7 @@ class Context:
     answers: dict[int, Any] | None = None  # kept while the coordinates stay: see calls.ask
     read: set[str] = field(default_factory=set)  # the names that functions have looked at
     needs: dict[int, set[str]] = field(default_factory=dict)  # the same, for each answer kept
+    ready: dict[str, Array] | None = None  # read-only coordinates, whose reading need not be noted
 
     @property
     def time(self) -> int:
@@ -82,6 +83,8 @@ class State:
 
     def __init__(self, context: Context) -> None:
         self._context = context
+        if context.ready:
+            self.__dict__.update(context.ready)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
