@@ -141,7 +141,7 @@ def spread(T: Table, n: int, f: Array, p: Array) -> None:
     if T.kind == KERNEL:
         convolve_line(f, weights[0], bands[0], T.shifts[min(n, len(T.shifts) - 1)], p)
     elif T.kind == MATRIX:
-        multiply(f, weights, bands, p)
+        multiply(f, weights, bands, n % 2 == 0, p)
     else:
         spread_gaussians(weights[0], weights[1], f, T.kind == GAUSSIAN_TRANSPOSED, p)
     for i in range(len(p) if T.floor else 0):
@@ -149,10 +149,14 @@ def spread(T: Table, n: int, f: Array, p: Array) -> None:
 
 
 @compiled
-def multiply(f: Array, T: Array, bands: Array, out: Array) -> None:
-    """Compute p[i] = Σ_j T[i, j] f[j], within each row's band, four rows to a pass over f."""
+def multiply(f: Array, T: Array, bands: Array, downwards: bool, out: Array) -> None:
+    """Compute p[i] = Σ_j T[i, j] f[j], within each row's band, four rows to a pass over f.
+
+    Steps go up and down the rows in turn, so that each starts with rows that are in the cache.
+    """
     k = len(f)
-    for i in range(0, k - 3, 4):
+    for group in range(k // 4):
+        i = 4 * (k // 4 - 1 - group if downwards else group)
         start, stop = k, 0
         for row in range(i, i + 4):
             start, stop = min(start, row + bands[row, 0]), max(stop, row + bands[row, 1] + 1)
