@@ -102,8 +102,9 @@ def by_submission(rows: list[Row]) -> list[list[Row]]:
     return list(submissions.values())
 
 
-def usual_questions(rows: list[Row]) -> dict[str, float]:
-    """Return the worth of each question that half of the class have, given an assignment's rows."""
+def usual_questions(rows: list[Row], assignment: str) -> dict[str, float]:
+    """Return the worth of each question in an assignment that half of the class have."""
+    rows = [row for row in rows if row["assignment"].casefold() == assignment.casefold()]
     class_size, holders = len(by_submission(rows)), Counter(_key(row)[2] for row in rows)
     return {_key(r)[2]: float(r["out_of"]) for r in rows if 2 * holders[_key(r)[2]] >= class_size}
 

@@ -53,8 +53,8 @@ class Grid:
     Grid(x=(8.0, 12.0, 64), y=(-1.0, 3.0, 64), moving=True)
     """
 
-    # Whether auto_grid or grid_fit chose it, and so left out a part of a vague start on purpose.
-    _is_chosen = False
+    # A chosen grid may leave out part of a vague start. This says which start: see watch.opening.
+    _chosen_for = 0.0, b""
 
     def __init__(
         self, /, *, moving: bool | Iterable[str] = False, rule: str = "point", **axes: Any

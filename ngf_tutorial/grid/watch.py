@@ -5,6 +5,7 @@ when its error is not measured. When it is, they say at what time the trouble be
 marginal that is spoilt although the log-likelihood is right.
 """
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -27,6 +28,11 @@ FINAL_LOSS = 1e-3  # The share that a forecast may lose. A Gaussian's sd is then
 Sign = tuple[str, str]  # a kind of trouble, and an axis
 
 
+def opening(chain: Chain) -> tuple[float, bytes]:
+    """Return what decides whether a cut start matters: the share cut off, and the first data."""
+    return chain.lost_at_start.sum(), chain.data.values[:VAGUE_STEPS].tobytes()
+
+
 class Watch:
     """An observer that notes the first sign of each kind of trouble, in ``findings``."""
 
@@ -37,9 +43,11 @@ class Watch:
         self._cut_at: list[set[int]] = [set() for _ in chain.axes]  # the latest such times
         self._first_loss = np.zeros(len(chain.axes))  # of the steps after the last observation
         self._last_observed = chain.data.last_observed()
-        self._is_trimmed = chain.grid._is_chosen and chain.lost_at_start.sum() > INITIAL_LOSS
+        (share, first), (chosen_share, chosen_first) = opening(chain), chain.grid._chosen_for
+        is_trimmed = share > INITIAL_LOSS and math.isclose(share, chosen_share)
+        self._starts_vaguely = is_trimmed and first == chosen_first and not chain.keeps_predictions
         for axis, lost in zip(chain.axes, chain.lost_at_start.sum(axis=1), strict=True):
-            if lost > INITIAL_LOSS and not self._is_trimmed:
+            if lost > INITIAL_LOSS and not is_trimmed:
                 self.findings["initial", axis.name] = (
                     f"At step 0, {lost:.0%} of the initial distribution of {axis.name!r} is not on "
                     f"the grid ({axis.low:g}, {axis.high:g}): widen that axis, or narrow the "
@@ -79,7 +87,7 @@ class Watch:
             return
         _, sd, below, above = outlines(marginals)
         cut = np.maximum(below * (not axis.walls[0]), above * (not axis.walls[1]))
-        if self._is_trimmed and not self.chain.keeps_predictions:
+        if self._starts_vaguely:
             cut *= self.chain.data.times[block.rows] > VAGUE_STEPS
         if cut.max() > CUT:
             is_upper = above * (not axis.walls[1]) == cut

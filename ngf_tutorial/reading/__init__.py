@@ -5,5 +5,3 @@
 """
 
 from .series import read_series
-
-__all__ = ["read_series"]

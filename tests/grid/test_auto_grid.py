@@ -197,3 +197,14 @@ def test_the_check_measures_each_fault():
         examples.self_organizing(0.1), TREND[:50], Grid(theta=(-14, 0, 14), x=(-6, 6, 60))
     )
     assert bounded.wider["theta"] == 0 and bounded.finer["theta"] != 0
+
+
+def test_a_chosen_grid_excuses_only_the_start_that_it_was_chosen_for():
+    vague = examples.trend(0.1, initial=Normal(var=1e8))
+    grid = ngf.auto_grid(vague, TREND)
+    assert ngf.grid_loglik(vague, TREND, grid) == approx(kalman(TREND, 0.1, V0=1e8), abs=1e-3)
+    edge = grid.axes["x"][1]
+    with pytest.warns(ngf.GridWarning, match="50% of the initial distribution"):
+        ngf.grid_loglik(examples.trend(0.1, initial=Normal(mean=edge, var=1)), TREND, grid)
+    with pytest.warns(ngf.GridWarning, match="At step 1.* upper edge"):
+        ngf.grid_loglik(vague, np.r_[edge + 1, np.nan, np.nan, np.nan, np.nan, TREND], grid)

@@ -1,6 +1,7 @@
 """Choosing a grid: survey the posterior for a first guess, and refine that."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..axes import Grid, spanned_names
 from ..chain import Chain, ImpossibleData
 from ..results import GridWarning
 from ..running import run
-from ..watch import Watch
+from ..watch import Watch, opening
 from .budget import Budget, check_positive, operations_allowed
 from .measure import TOLERANCE, search_allowance
 from .refine import COARSER, Refined, refine
@@ -105,15 +106,17 @@ def grid_for_all(
 ) -> tuple[Runs, Refined]:
     """Choose a grid for the likelihood, and then improve it for the marginals if that is cheap."""
     best = grid_for_likelihood(Runs(model, data, budget), tol, near)
-    runs, best.grid._is_chosen = Runs(model, data, budget, wanted), best.is_settled
-    if not wanted.stages:
-        return runs, best
-    allowance = min(search_allowance(runs, best.grid), budget.left)
-    runs.budget = budget.part(max(allowance, RUNS_TO_TEST * runs.cost(best.grid)))
-    better = refine(runs, best.grid, max(tol, TOLERANCE))
-    if better.is_settled and better.grid != best.grid:
-        best.grid, best.error = better.grid, max(best.error, min(better.error, tol))
-        best.grid._is_chosen = True
+    runs = Runs(model, data, budget, wanted)
+    if wanted.stages:
+        allowance = min(search_allowance(runs, best.grid), budget.left)
+        runs.budget = budget.part(max(allowance, RUNS_TO_TEST * runs.cost(best.grid)))
+        better = refine(runs, best.grid, max(tol, TOLERANCE))
+        if better.is_settled and better.grid != best.grid:
+            best = replace(
+                better, error=max(best.error, min(better.error, tol)), underflow=best.underflow
+            )
+    if best.is_settled:
+        best.grid._chosen_for = opening(Chain(model, data, best.grid))
     return runs, best
 
 
