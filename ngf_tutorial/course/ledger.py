@@ -6,9 +6,8 @@ has confirmed that very doubt about that very mark.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +51,12 @@ def submissions(course: Path) -> list[Submission]:
         raise ValueError(f"There are no marks in {course / 'marks.csv'}. Run grade first.")
     rows = rules.with_groups(course, rows)
     deadlines = rules.read_deadlines(course, rows)
-    usual = cache(lambda name: marks.usual_questions(rows, name))
+    usual = {name: marks.usual_questions(rows, name) for name in {r["assignment"] for r in rows}}
     return [_submission(course, own, usual, deadlines) for own in marks.by_submission(rows)]
 
 
 def _submission(
-    course: Path, own: list[Row], usual: Callable[[str], dict], deadlines: rules.Deadlines
+    course: Path, own: list[Row], usual: dict[str, dict], deadlines: rules.Deadlines
 ) -> Submission:
     student, assignment, source = (own[0][key] for key in ("student", "assignment", "source"))
     graded, marked = (recall(course, kind, assignment, source) for kind in ("graded", "marked"))
@@ -67,7 +66,7 @@ def _submission(
     elif late and late["auto"] == graded.get("rows", {}).get("late", {}).get("auto"):
         late.update(due or {"auto": "0", "note": ""})  # The deadline may have changed since.
     scores = {score["question"]: score for score in marked.get("scores", [])}
-    asked = {name: score["out_of"] for name, score in scores.items()} or usual(assignment)
+    asked = {name: score["out_of"] for name, score in scores.items()} or usual[assignment]
 
     folder, notes = course / "submitted" / source, " ".join(row["note"] for row in own)
     state = state_of(course, source, graded.get("others", ()))

@@ -7,3 +7,5 @@ puts them together as :func:`fit`. ``on_grid`` does so with a ``grid_search``, w
 
 from .general import fit
 from .result import Fit, FitWarning
+
+__all__ = ["Fit", "FitWarning", "fit"]

@@ -9,3 +9,14 @@ from .context import ModelError, State
 from .definition import Model, Move, check_model
 from .draws import reflect
 from .simulation import Simulation, simulate
+
+__all__ = [
+    "Model",
+    "ModelError",
+    "Move",
+    "Simulation",
+    "State",
+    "check_model",
+    "reflect",
+    "simulate",
+]

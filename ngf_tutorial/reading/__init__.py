@@ -5,3 +5,5 @@
 """
 
 from .series import read_series
+
+__all__ = ["read_series"]

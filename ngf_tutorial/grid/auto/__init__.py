@@ -6,3 +6,5 @@ how far the results moved. To ``choose`` one is to refine a first guess, which a
 """
 
 from .choose import auto_grid
+
+__all__ = ["auto_grid"]

@@ -8,3 +8,5 @@ make each as seldom as they can. A move's numbers come from ``weights``, and are
 from .chain import Chain
 from .likelihoods import ImpossibleData, Likelihood
 from .step import Step, Transition, Window
+
+__all__ = ["Chain", "ImpossibleData", "Likelihood", "Step", "Transition", "Window"]

@@ -9,3 +9,5 @@ from .blocks import Block
 from .recorder import Recorder
 from .run import Observer, quiet_loglik, run
 from .smoother import Smoother
+
+__all__ = ["Block", "Observer", "Recorder", "Smoother", "quiet_loglik", "run"]
