@@ -1,4 +1,4 @@
-# Every target sets up its own environment, in .venv. Choose the Python with PYTHON=python3.12.
+# Every target sets up its own environment, in .venv. Choose the Python with PYTHON=python3.15.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -13,7 +13,7 @@ NOTEBOOKS := $(wildcard book/*.ipynb assignments/problems/*.ipynb)
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest"
 
 .PHONY: book pdf tex lab assignments collect grade review total feedback test test-browser test-install bench paper lint clean
-.PHONY: slides test-versions test-lowest test-newest test-wheels
+.PHONY: slides test-wheels
 
 # Without --all, a second build would skip the pages that the first warned about, and pass.
 book: $(READY)
@@ -60,20 +60,12 @@ test-browser: book
 test-install: $(READY)
 	$(PYTEST) -m install
 
-test-versions: $(READY)
-	$(MAKE) -j 2 --output-sync --keep-going test-lowest test-newest
-
-test-lowest test-newest: test-%: $(READY)
-	PATH="$$(cd "$(BIN)" && pwd):$$PATH" .ci/versions $*
-
 # A student's machine may have no compiler, so every pin must have a wheel for it.
 test-wheels: $(READY)
-	for machine in x86_64-pc-windows-msvc x86_64-apple-darwin aarch64-apple-darwin; do \
-	    for python in 3.11 3.13; do \
-	        "$(BIN)/uv" pip compile --quiet requirements.txt pyproject.toml --extra dev \
-	            --only-binary :all: --python-platform $$machine --python-version $$python \
-	            >/dev/null || { echo "No wheels for Python $$python on $$machine."; exit 1; }; \
-	    done; \
+	for machine in x86_64-pc-windows-msvc aarch64-apple-darwin; do \
+	    "$(BIN)/uv" pip compile --quiet requirements.txt pyproject.toml --extra dev \
+	        --only-binary :all: --python-platform $$machine --python "$(BIN)/python" \
+	        >/dev/null || { echo "No wheels for $$machine."; exit 1; }; \
 	done
 
 paper: $(READY)
@@ -97,7 +89,7 @@ clean:
 	rm -rf _build
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 15) or sys.exit("Python 3.15 or later is needed. Name one, as in: make PYTHON=python3.15")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet -r requirements.txt -e ".[dev]"
 	touch $@

@@ -1,8 +1,5 @@
 """Kitagawa's non-Gaussian filter, with the Kalman and particle filters beside it."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from . import _moved, datasets, examples  # noqa: F401
 from .fitting import FitWarning, fit
 from .fitting.on_grid import grid_fit
@@ -33,9 +30,9 @@ from .particle import particle_filter, particle_loglik
 from .reading import read_series
 from .studies import loglik_study
 
-if TYPE_CHECKING:
-    from . import plots
-    from .widgets import slider
+# These load matplotlib and ipywidgets, which are slow.
+lazy from . import plots
+lazy from .widgets import slider
 
 __all__ = [
     "Angle",
@@ -79,15 +76,6 @@ __all__ = [
     "simulate",
     "slider",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    """Import matplotlib and ipywidgets, which are slow to load, only when they are wanted."""
-    if name == "plots":
-        return import_module(".plots", __name__)
-    if name == "slider":
-        return import_module(".widgets", __name__).slider
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -38,7 +38,7 @@ class Observations:
     index: pd.Index
     columns: tuple[str, ...]
     is_labelled: bool = False
-    series: "dict[Any, Observations] | None" = None
+    series: dict[Any, Observations] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -83,7 +83,7 @@ class Observations:
         label = in_words(self.index[n - 1] if n <= len(self) else n)
         return f"step {n}" if label == str(n) else f"step {n} ({label})"
 
-    def extended(self, steps: int) -> "Observations":
+    def extended(self, steps: int) -> Observations:
         """Return these observations followed by missing ones, with the index continued."""
         future = np.full((steps, self.values.shape[1]), np.nan)
         index = continued(self.index, steps) if steps else self.index

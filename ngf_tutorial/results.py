@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -107,22 +106,16 @@ class Marginal(ABC):
         )
 
 
-M = TypeVar("M", bound=Marginal)
-
-
 @brief_errors
-class Marginals(dict[str, M]):
+class Marginals[M: Marginal](dict[str, M]):
     """One :class:`Marginal` for each coordinate, by name."""
 
     def __missing__(self, name: str) -> M:
         raise KeyError(f"There is no coordinate {name!r}; choose from {list(self)}.")
 
 
-Stage = TypeVar("Stage", bound=Marginals)
-
-
 @dataclass(repr=False, eq=False)
-class Result(Generic[Stage]):
+class Result[Stage: Marginals]:
     """The output of a filter or a smoother.
 
     Attributes

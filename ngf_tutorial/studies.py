@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy from joblib import Parallel, delayed
 
 from ._support.progress import with_progress
 from ._support.tracebacks import brief_errors
@@ -67,8 +68,6 @@ def loglik_study(
     2  1.0     1   -0.97
     3  1.0     2   -0.98
     """
-    from joblib import Parallel, delayed
-
     axes = _axes(parameters, seeds)
     check_loglik(loglik, axes)
     _check_jobs(jobs)

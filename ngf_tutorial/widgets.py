@@ -189,7 +189,7 @@ def _with_play_button(track: ipywidgets.SelectionSlider, control: _Control) -> i
         if change["new"] and track.index == last:
             track.index = 0
 
-    button.observe(rewind, names=["playing", "_playing"])  # as ipywidgets 8 and 7 call it
+    button.observe(rewind, names="playing")
     return ipywidgets.HBox([track, button])
 
 

@@ -54,11 +54,6 @@ def unpickled(name):
     return pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
 
 
-# pandas reads the pickles of its older versions only, and the samples were made with version 3.
-needs_pandas_3 = pytest.mark.skipif(pd.__version__ < "3", reason="pickled by pandas 3")
-
-
-@needs_pandas_3
 @pytest.mark.parametrize("name", sorted(path.stem for path in PICKLES.glob("*.csv")))
 def test_a_pickled_result_opens_whole(name):
     thing, table = unpickled(name), pd.read_csv(PICKLES / f"{name}.csv", index_col=0)
@@ -66,7 +61,6 @@ def test_a_pickled_result_opens_whole(name):
     assert repr(thing)
 
 
-@needs_pandas_3
 def test_pickled_marginals_and_simulations_have_their_methods():
     for name in ("grid_result", "kalman_result", "particle_result"):
         x = unpickled(name).filtered["x"]
@@ -74,7 +68,6 @@ def test_pickled_marginals_and_simulations_have_their_methods():
     assert unpickled("simulation").states.shape == (5, 1)
 
 
-@needs_pandas_3
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the functions are 3.11's bytecode")
 def test_a_pickled_fit_can_go_on():
     assert_allclose(unpickled("fit").interval("rate"), [0.75, 7.78], atol=0.01)

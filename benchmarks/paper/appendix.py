@@ -95,7 +95,7 @@ def radar_noise() -> Lines:
         label = f"×{in_range:g}, ×{in_bearing:g}"
         yield [label if belief == 1 else f"{label}, believed ×{belief:g}", *cells]
     paper = *published.GRID[4][800], *published.GRID[5][200]
-    yield ["the paper", *map(_number, paper, columns.values())]
+    yield ["the paper", *map(_number, paper, columns.values(), strict=True)]
 
 
 def radar_smoothers() -> Lines:

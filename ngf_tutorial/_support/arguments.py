@@ -21,7 +21,7 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     """Return the source of random numbers that a ``seed`` argument stands for."""
     try:
         return np.random.default_rng(seed)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise ValueError(
             f"seed must be an int, 0 or more, or a numpy.random.Generator, not {seed!r}."
         ) from None

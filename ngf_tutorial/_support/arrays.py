@@ -1,6 +1,6 @@
 """Checks on arrays of real numbers."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 
 from .tracebacks import brief_errors
 
-Array: TypeAlias = NDArray[Any]
+type Array = NDArray[Any]
 
 
 def all_true(values: Any) -> bool:

@@ -5,14 +5,12 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., object])
 
-
-def compiled(function: Function) -> Function:
+def compiled[Function: Callable[..., object]](function: Function) -> Function:
     """Compile a loop with numba, and keep the machine code between runs.
 
     The two fast-math flags let a sum be vectorised. The others would assume that NaN and infinity
@@ -42,6 +40,6 @@ def _watch_the_whole_package(loop: Any) -> None:
         loop._cache._cache_file._source_stamp = _sources()
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., object]](function: Function) -> Function:
     """Mark a step that numba pastes into the loops that call it, so that a call is free."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -2,14 +2,12 @@
 
 import contextlib
 import os
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
-T = TypeVar("T")
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 _lock = threading.Lock()
@@ -56,13 +54,10 @@ def held_warnings() -> Iterator[list[Warning]]:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the caller's line, not at the inside of this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith((PACKAGE, contextlib.__file__)):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, skip_file_prefixes=(PACKAGE, contextlib.__file__))
 
 
-def by_key(run: Callable[[Any, Any], T], several: Mapping[Any, Any]) -> dict[Any, T]:
+def by_key[T](run: Callable[[Any, Any], T], several: Mapping[Any, Any]) -> dict[Any, T]:
     """Return ``run(key, series)`` by key, and name the series in any error or warning."""
     results, heard = {}, dict[type[Warning], dict[Any, Warning]]()
     with held_warnings() as held:

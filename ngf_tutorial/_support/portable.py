@@ -1,12 +1,12 @@
 """Letting a lambda, or anything that holds one, travel inside a pickle."""
 
 import sys
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-T = TypeVar("T")
+lazy import cloudpickle
 
 
-class Portable(Generic[T]):
+class Portable[T]:
     """A value whose holder can always be pickled and loaded, even if the value cannot.
 
     The value is loaded only when it is asked for, so a failure costs nothing else.
@@ -20,8 +20,6 @@ class Portable(Generic[T]):
         self._fault = ""
 
     def __getstate__(self) -> dict[str, Any]:
-        import cloudpickle
-
         state = vars(self) | {"_value": None}
         if self._value is not None:
             try:
@@ -37,8 +35,6 @@ class Portable(Generic[T]):
         return self._value
 
     def _load(self) -> T:
-        import cloudpickle
-
         if self._fault:
             fault = self._fault
         elif self._python != sys.version_info[:2]:

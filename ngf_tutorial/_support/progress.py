@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
-T = TypeVar("T")
+lazy from IPython.display import display
+lazy from tqdm import tqdm
 
 
 def running_shell() -> Any:
@@ -28,8 +29,6 @@ class _NotebookLine:
         self.handle: Any = None
 
     def write(self, text: str) -> None:
-        from IPython.display import display
-
         line = {"text/plain": text.strip()} if text.strip() else {}
         if self.handle is None and line:
             self.handle = display(line, raw=True, display_id=True)
@@ -42,14 +41,14 @@ def _bar(label: str, show: bool | None, **options: Any) -> Any:
     watched = in_live_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if show is None else show):
         return None
-    from tqdm import tqdm
-
     if hasattr(running_shell(), "kernel"):
         options |= {"file": _NotebookLine(), "position": 0, "mininterval": 0.5}
     return tqdm(desc=label, leave=bool(show), delay=0 if show else 2, **options)
 
 
-def with_progress(items: Iterable[T], total: int, label: str, *, show: bool | None) -> Iterable[T]:
+def with_progress[T](
+    items: Iterable[T], total: int, label: str, *, show: bool | None
+) -> Iterable[T]:
     """Add a progress bar to a known number of items."""
     bar = _bar(label, show, iterable=items, total=total)
     return items if bar is None else bar

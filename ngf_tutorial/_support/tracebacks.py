@@ -11,12 +11,11 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from types import TracebackType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from .messages import PACKAGE
 from .progress import running_shell
 
-Public = TypeVar("Public", bound=Callable[..., Any])
 LIBRARIES = (*(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")), "<")
 IN_FULL = "\nFor the full traceback, run: import traceback; traceback.print_last()"
 
@@ -27,7 +26,7 @@ def briefly(error: BaseException) -> BaseException:
     return error
 
 
-def brief_errors(thing: Public) -> Public:
+def brief_errors[Public: Callable[..., Any]](thing: Public) -> Public:
     """Decorate a public function, or a class's constructor and public methods."""
     if isinstance(thing, type):
         for name, member in list(vars(thing).items()):

@@ -88,7 +88,7 @@ def read_cells(content: bytes) -> list[Cell]:
     """Return the cells in a file's content, or none if it is not a notebook."""
     try:
         return cells_of(json.loads(content))
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except ValueError, LookupError, TypeError, AttributeError, RecursionError:
         return []
 
 

@@ -90,7 +90,7 @@ def expect(
 
 @contextmanager
 def _watching_loops(borrowed: list[str]) -> Iterator[None]:
-    """Note calls of the package's compiled loops, which a profiler misses from Python 3.12."""
+    """Note calls of the package's compiled loops, which a profiler misses."""
 
     class Watched(CPUDispatcher):
         def __call__(self, *arguments: object, **options: object) -> object:

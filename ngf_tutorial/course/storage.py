@@ -95,7 +95,7 @@ def recall(course: Path, *keys: str) -> dict[str, Any]:
     """Return what was remembered under these keys."""
     try:
         return json.loads(_record(course, keys).read_bytes())
-    except (FileNotFoundError, ValueError):
+    except FileNotFoundError, ValueError:
         return {}
 
 

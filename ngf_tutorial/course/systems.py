@@ -107,7 +107,7 @@ def _register(upload: Upload) -> Iterator[Label]:
                 for person in entry[":submitters"]:
                     user = person.get(":email") or person[":sid"]
                     yield Label("gradescope", user, person[":name"], number, time=time)
-        except (yaml.YAMLError, AttributeError, KeyError, TypeError):
+        except yaml.YAMLError, AttributeError, KeyError, TypeError:
             raise ValueError(f"Cannot read the students in {upload}. Download it again.") from None
     # Blackboard's receipt has the username whole, where a file's name runs it into the title.
     elif match := re.search(r"Name: (.*) \((.+)\)", upload.content.decode(errors="replace")):

@@ -167,7 +167,7 @@ class GridSearch:
         f, around = self.f, [u + side * step for step in steps for side in (-1, 1)]
         # An error of a twentieth of the fall there would show in a standard error.
         tolerances = [min(max(f(u) - f(there), LEVEL), 1.0) / 20 for there in around]
-        return any(list(map(f.refine_at, map(f.point, around), tolerances)))
+        return any(list(map(f.refine_at, map(f.point, around), tolerances, strict=True)))
 
     def _near_a_bound(self, u: Array, axis: int) -> Array:
         """Hold a parameter if ℓ rises to its bound, or else take it off the plateau beside that.

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import compress
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -75,8 +74,8 @@ class Parameters:
     """
 
     # What a fit from an earlier release lacks.
-    priors: Mapping[str, AnyLaw] = MappingProxyType({})
-    references: Mapping[str, Array] = MappingProxyType({})  # each simplex's left-out elements
+    priors: Mapping[str, AnyLaw] = frozendict()
+    references: Mapping[str, Array] = frozendict()  # each simplex's left-out elements
 
     def __init__(
         self, start: Mapping[str, Any], bounds: Bounds | None, priors: Mapping[str, Any] | None
@@ -136,7 +135,7 @@ class Parameters:
 
     def coordinates(self, values: Iterable[float]) -> Array:
         """Undo :meth:`values`."""
-        return np.array(list(map(Range.coordinate, self.ranges, values)))
+        return np.array(list(map(Range.coordinate, self.ranges, values, strict=True)))
 
     def elements(self, values: Iterable[float]) -> Array:
         """Return every element, given those that the search moves."""
@@ -168,7 +167,7 @@ class Parameters:
 
     def slopes(self, u: Array) -> Array:
         """Return the derivative of each element (a row) along each axis of u (a column)."""
-        slopes = np.diag(list(map(Range.slope, self.ranges, u)))
+        slopes = np.diag(list(map(Range.slope, self.ranges, u, strict=True)))
         if not self.references:
             return slopes
         values = np.array(self.values(u))
@@ -184,7 +183,7 @@ class Parameters:
         """Return what turns a log density of the parameters into one of u."""
         point = self.point(u)
         with np.errstate(divide="ignore"):
-            total = np.log(list(map(Range.slope, self.ranges, u))).sum()
+            total = np.log(list(map(Range.slope, self.ranges, u, strict=True))).sum()
             for name, left_out in self.references.items():
                 total += left_out.shape[-1] * np.log(point[name][left_out]).sum()
         return float(total)
@@ -248,7 +247,7 @@ def _finite(name: str, value: Any) -> Array:
     try:
         is_real = np.asarray(value).dtype.kind in "biufO" and not np.ma.is_masked(value)
         array = np.asarray(value if is_real else math.nan, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         array = np.array(math.nan)
     if array.size == 0 or not np.isfinite(array).all():
         raise ValueError(
@@ -264,7 +263,7 @@ def _range(name: str, label: str, value: float, bounds: Bounds) -> Range:
         low, high = given
         low = -math.inf if low is None else float(low)
         high = math.inf if high is None else float(high)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         one_element = f' Bound one element as {{"{label}": (low, high)}}.' if label != name else ""
         raise ValueError(
             f"The bounds of {name} must be (low, high), with None for no limit, or 'simplex', "

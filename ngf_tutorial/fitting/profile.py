@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
+lazy from scipy.optimize import brentq
 
 from .._support.arrays import Array
 from .evaluation import describe
@@ -68,7 +69,6 @@ class Ridge:
 
     def end(self, z: float) -> Array | None:
         """Return the point where the profile has fallen by z²/2, if it ever does."""
-        from scipy.optimize import brentq
 
         def excess(distance: float) -> float:
             # The root of the fall is nearly linear in the distance, so few steps are needed.

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy.optimize import minimize
 
 from .._support.arrays import Array
 from .surface import Surface, along_axes, moved
@@ -98,8 +99,6 @@ def climb(
 
     ``retry`` hears of each step that fails, and of the height to beat, and may mend the surface.
     """
-    from scipy.optimize import minimize
-
     if not len(directions):
         return u
     best, highest, floor, unit = u, f(u), f(u), _unit(f(u))

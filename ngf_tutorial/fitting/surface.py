@@ -69,7 +69,7 @@ class Surface:
             self.failures.append(f"at {describe(self.point(u))}, {type(error).__name__}: {error}")
             return -math.inf, []
 
-    def improved_at(self, points: list[dict[str, Any]]) -> "Surface":
+    def improved_at(self, points: list[dict[str, Any]]) -> Surface:
         """Return a surface that is more accurate at these points, or this one if it will do."""
         return self
 

@@ -75,7 +75,7 @@ def _check_that_paths_keep_apart(model: Model, paths: Context, recent: Array) ->
     furthest = np.abs(recent - recent[..., :1]).reshape(-1, PATHS).sum(axis=0).argmax()
     beside_itself, beside_another = (
         first_path(recent[..., [0, 0]]),
-        first_path(recent[..., [0, furthest]]),
+        first_path(recent[..., [0, int(furthest)]]),
     )
     if not np.allclose(beside_itself, beside_another, rtol=1e-12, atol=1e-12):
         raise ModelError(

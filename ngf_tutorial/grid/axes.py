@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..model import Model
 from ..model.coordinates import Coordinate, coordinates
 from ..model.definition import names_in
 
-Span: TypeAlias = tuple[float, float, int]
+type Span = tuple[float, float, int]
 RULES = ("point", "cell")
 
 

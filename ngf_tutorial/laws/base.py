@@ -1,16 +1,16 @@
 """What every distribution offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Array, all_true
 
-Seed: TypeAlias = int | np.random.Generator | None
-Size: TypeAlias = int | tuple[int, ...] | None
-AnyLaw: TypeAlias = Any  # ours, SciPy's, or any object with some of their methods
+type Seed = int | np.random.Generator | None
+type Size = int | tuple[int, ...] | None
+type AnyLaw = Any  # ours, SciPy's, or any object with some of their methods
 
 
 def missing_method(law: AnyLaw, method: str) -> TypeError:

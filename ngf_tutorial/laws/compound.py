@@ -146,7 +146,7 @@ class Mixture(CompoundLaw):
         lows, highs = zip(*ends, strict=True)
         return reduce(np.minimum, lows), reduce(np.maximum, highs)
 
-    def on_the_line(self) -> "Mixture":
+    def on_the_line(self) -> Mixture:
         """Return the distribution of the draws as ordinary numbers."""
         return Mixture(weights=self.weights, laws=map(on_the_line, self.laws))
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._support.arrays import Array
 from .base import AnyLaw, ContinuousLaw, Law, Seed, Size, missing_method
-from .circular import TURN, CircularLaw, CutCircle, wrap
+from .circular import CircularLaw, CutCircle, wrap
 from .parameters import above, numbers
 from .quantiles import moments_by_quadrature
 
@@ -181,8 +181,7 @@ class SciPyCircular(CircularLaw):
 
     def rvs(self, size: Size = None, random_state: Seed = None) -> Array:
         """Return random draws."""
-        draws = self.frozen.rvs(size=size, random_state=random_state)
-        return np.mod(draws, TURN) if self.start == 0 else draws  # older SciPy does not wrap these
+        return self.frozen.rvs(size=size, random_state=random_state)
 
     def var(self) -> Any:
         """Return the variance of the angle from the mean direction."""

@@ -191,7 +191,7 @@ def log_likelihoods(
     answer = remember(function, context) if is_known else function(State(block), NoTime())
     laws = as_column_laws(answer, rows.shape[1], context)
     columns = rows[seen].T.reshape(len(laws), -1, *(1,) * len(context.shape))
-    first, *others = map(_column, laws, columns)
+    first, *others = map(_column, laws, columns, strict=True)
     table = sum(others, first)
     block.check_shape(table.shape, "The observation's distribution")
     if len(table) != len(seen) or not table.max() < math.inf:

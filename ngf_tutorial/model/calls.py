@@ -23,7 +23,7 @@ from .definition import Model, Move, StateFunction, checked_laws, names_in
 from .steady import NoTime, as_a_shortcut
 
 USER_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
-VARIES = ...  # in place of the answer of a function that must be asked at each step
+VARIES = sentinel("VARIES")  # in place of an answer that must be asked for at each step
 
 
 def failure(what: str, context: Context, error: Exception) -> ModelError:
@@ -100,7 +100,7 @@ def actions(model: Model, move: Move, context: Context) -> list[Action]:
         to = (0,) * len(names)
         for name, law in zip(names, laws, strict=True):
             _check_labels(model, move, name, law, context)
-    return list(map(Action, names, to, by, laws))
+    return list(map(Action, names, to, by, laws, strict=True))
 
 
 def _targets(move: Move, function: StateFunction, key: str, context: Context) -> list[Array]:

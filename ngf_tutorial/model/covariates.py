@@ -186,7 +186,7 @@ def read_past(past: Any) -> Array:
     """Check a model's ``past``, and copy it."""
     try:
         values = np.array(past, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = np.empty(0)
     if values.ndim not in (1, 2) or not values.size or np.isinf(values).any():
         raise ValueError(

@@ -4,7 +4,7 @@ import keyword
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,8 @@ from .covariates import Inputs, read_inputs, read_past
 
 RESERVED_NAMES = ("moving", "rule")  # Grid takes coordinates and these options as keywords
 
-Names: TypeAlias = str | tuple[str, ...]
-StateFunction: TypeAlias = Callable[[Any, int], Any]
+type Names = str | tuple[str, ...]
+type StateFunction = Callable[[Any, int], Any]
 
 
 def names_in(key: Names) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ def as_a_shortcut() -> Iterator[None]:
         yield
     except SystemError:  # which is how Ctrl-C comes out of compiled code
         raise
-    except (Exception, TimeWasRead):
+    except Exception, TimeWasRead:
         pass
 
 
@@ -66,7 +66,7 @@ def _never_loads(code: CodeType, position: int) -> bool:
     if name in code.co_cellvars or PEEKING.intersection(code.co_names):
         return False
     for instruction in dis.get_instructions(code):
-        # From Python 3.13 one instruction may load two variables.
+        # One instruction may load two variables.
         used = instruction.argval if type(instruction.argval) is tuple else (instruction.argval,)
         if "LOAD_FAST" in instruction.opname and name in used:
             return False

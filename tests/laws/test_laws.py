@@ -21,7 +21,7 @@ from ngf_tutorial.laws import (
 
 CONTINUOUS = [
     (Normal(mean=1, var=4), stats.norm(1, 2)),
-    (Cauchy(loc=-1, tau2=9), stats.t(1, -1, 3)),  # older SciPy's own Cauchy has rough tails
+    (Cauchy(loc=-1, tau2=9), stats.cauchy(-1, 3)),
     (Pearson(tau2=2.11e-10, b=0.6), stats.t(0.2, 0, np.sqrt(2.11e-10 / 0.2))),
     (Pearson(loc=2, tau2=20, b=3), stats.t(5, 2, 2)),
     (Laplace(loc=1, scale=3), stats.laplace(1, 3)),
@@ -57,9 +57,7 @@ def test_agrees_with_scipy_far_into_the_tails(law, peer):
     assert_allclose(law.cdf(x), peer.cdf(x), rtol=1e-10)
     assert_allclose(law.sf(x), peer.sf(x), rtol=1e-10)
     x = x[1:-1]  # SciPy's Laplace log density underflows beyond these
-    with np.errstate(divide="ignore"):  # older SciPy warns of log 0
-        expected = log_density(peer, x)
-    assert_allclose(log_density(law, x), expected, rtol=1e-10)
+    assert_allclose(log_density(law, x), log_density(peer, x), rtol=1e-10)
     assert_allclose(support(law), peer.support())
     assert is_discrete(law) == is_discrete(peer)
     if np.isfinite(peer.var()):

@@ -10,8 +10,6 @@ from scipy import integrate, stats
 from ngf_tutorial import Angle, Categorical, Censored, Mixture, Normal, laws
 from ngf_tutorial.laws import as_law, below, fingerprint, is_discrete, log_density, on_the_line
 
-needs_new_scipy = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
-
 
 def test_a_multivariate_law_is_refused():
     # Given a mean for each cell, it would score y as one draw of them all.
@@ -19,7 +17,6 @@ def test_a_multivariate_law_is_refused():
         as_law(stats.multivariate_normal(mean=np.arange(5)), "The observation distribution")
 
 
-@needs_new_scipy
 @pytest.mark.parametrize(
     ("make", "peer"),
     [
@@ -38,7 +35,6 @@ def test_scipys_newer_objects_answer_as_the_frozen_ones(make, peer):
     assert_allclose(law.rvs((20_000, 2), 1).mean(axis=0), peer.mean(), atol=0.1)
 
 
-@needs_new_scipy
 def test_one_set_of_parameters_gives_many_independent_draws():
     draws = as_law(stats.Normal(mu=[3.0], sigma=1.0), "It").rvs(5000, 1)
     assert stats.kstest(draws, stats.norm(3).cdf).pvalue > 1e-3

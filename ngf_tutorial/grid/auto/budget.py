@@ -37,7 +37,7 @@ class Budget:
         self.left, self.count = operations, count
         self._whole: Budget | None = None
 
-    def part(self, operations: float) -> "Budget":
+    def part(self, operations: float) -> Budget:
         """Return an allowance for one task, whose spending counts here too."""
         part = Budget(operations, self.count)
         part._whole = self

@@ -47,7 +47,7 @@ class Gap(NamedTuple):
 class Summary:
     """An observer that keeps a run's log C_n, and each wanted marginal's mean and sd."""
 
-    def __init__(self, runs: "Runs", chain: Chain) -> None:
+    def __init__(self, runs: Runs, chain: Chain) -> None:
         self.axes, self.wanted, self.loglik = chain.axes, runs.wanted, math.nan
         self.underflows = chain.likelihoods.underflows
         self.terms = np.zeros(len(chain.data))
@@ -87,7 +87,7 @@ class Summary:
                 numbers = mean, sd * axis.dx, scale * axis.dx, tails < TAILS_SHARE * sd**2
                 self.moments[stage][a, view, :, block.rows] = numbers
 
-    def gap_to(self, other: "Summary", *, predicted: bool = False) -> Gap:
+    def gap_to(self, other: Summary, *, predicted: bool = False) -> Gap:
         """Compare with a better run: in the predictions, or else in all the other marginals."""
         first, gaps = self.wanted.after or 0, [Gap()]
         stages = [stage for stage in self.moments if (stage == "predicted") == predicted]

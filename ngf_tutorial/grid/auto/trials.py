@@ -67,7 +67,7 @@ class Trials:
                 try:
                     with np.errstate(all="ignore"):
                         values += self._far_starts(grid, axis) + self._far_landings(grid, axis)
-                except (ModelError, ImpossibleData, MemoryError):
+                except ModelError, ImpossibleData, MemoryError:
                     continue
                 least, most = _stretched(axis, FURTHEST / len(axes) ** 2)
                 low, high = max(min(values), least), min(max(values), most)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+lazy from scipy import sparse
 
 from ..._support.arrays import Array
 from ..._support.memory import require_memory
@@ -18,8 +19,6 @@ class Joint(Operator):
     """A sparse matrix over the whole grid: each cell lands on the product of its axes' rows."""
 
     def __init__(self, rows: dict[int, Array], shape: Shape, name: str) -> None:
-        from scipy import sparse
-
         self.exits = {a: part[..., [0, -1]] for a, part in rows.items()}
         tables = {a: sparse.csr_array(r[..., 1:-1].reshape(-1, shape[a])) for a, r in rows.items()}
         row_of_cell = {a: row_of_line(part.shape[:-1], shape) for a, part in rows.items()}

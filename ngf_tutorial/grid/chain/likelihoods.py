@@ -48,7 +48,7 @@ class Likelihood:
     values: Array
     log_scale: float
     logs: Array
-    source: "Likelihoods"
+    source: Likelihoods
 
     def _as_lines(self, p: Array) -> tuple[Array, Array, Array]:
         k, rows = p.shape[-1], row_of_line(self.values.shape[:-1], p.shape[:-1])
@@ -64,7 +64,7 @@ class Likelihood:
         loops.weigh_lines(*self._as_lines(p), C, f.reshape(-1, p.shape[-1]))
         return f
 
-    def rescaled_for(self, p: Array) -> "Likelihood":
+    def rescaled_for(self, p: Array) -> Likelihood:
         """Return the same likelihood, scaled so that the largest r_i p_i is 1."""
         log_products = np.full(p.shape, -np.inf)
         is_possible = p > loops.TINY

@@ -125,7 +125,7 @@ def _rows(move: Move, plan: Plan, shift: int, axes: list[Axis], rule: str) -> Ar
         return np.pad(plan.law.probabilities, [(0, 0)] * len(axes) + [(1, 1)])
     rule = "whole" if axis.discrete else rule
     along = tuple(k if a == plan.number else 1 for a in range(len(axes)))
-    sources = math.prod(map(max, plan.shape, along))
+    sources = math.prod(map(max, plan.shape, along, strict=True))
     _reserve(move, plan, sources, reach=(2 * FOLDS + 1) * k if move.within else k)
     destination = np.arange(-shift, k - shift, dtype=float).reshape(along) + plan.jump
     if move.within:

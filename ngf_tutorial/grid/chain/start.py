@@ -37,8 +37,8 @@ def _gaussian_masses(law: Any, numbers: list[int], axes: list[Axis], mesh: tuple
     mass, V = np.ones((1,) * len(axes)), law.cov
     for i, a in enumerate(numbers):
         slopes = np.linalg.pinv(V[:i, :i]) @ V[:i, i]
-        errors = [mesh[b] - law.mean[j] for j, b in enumerate(numbers[:i])]
-        mean = law.mean[i] + sum(map(np.multiply, slopes, errors), np.zeros((1,) * len(axes)))
+        pulls = [slopes[j] * (mesh[b] - law.mean[j]) for j, b in enumerate(numbers[:i])]
+        mean = law.mean[i] + sum(pulls, np.zeros((1,) * len(axes)))
         noise = Normal(var=max(V[i, i] - slopes @ V[:i, i], 0.0))
         rows = landing_rows(noise, axes[a].position(mean), axes[a].cells, axes[a].dx, "point")
         mass = mass * rows[..., 1:-1].swapaxes(a, -1)[..., 0]

@@ -60,7 +60,7 @@ class Block:
         loglik, observed = float(self.loglik[i]), bool(self.observed[i])
         return Step(self.first + i, window, self.transitions[i], p, f, loglik, observed, marginals)
 
-    def copy(self) -> "Block":
+    def copy(self) -> Block:
         """Return a block with densities of its own."""
         if len(self) > 1:  # Only a single step borrows the chain's arrays.
             return replace(self, masses=dict(self.masses), _marginals={})
