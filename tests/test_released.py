@@ -7,6 +7,7 @@ import pkgutil
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 import pytest
@@ -68,12 +69,52 @@ def test_pickled_marginals_and_simulations_have_their_methods():
     assert unpickled("simulation").states.shape == (5, 1)
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the functions are 3.11's bytecode")
-def test_a_pickled_fit_can_go_on():
+@pytest.fixture
+def notebook(monkeypatch):
+    """A new notebook. The samples' functions were Python 3.11's, so they are found by name."""
+    monkeypatch.setitem(sys.modules, "__main__", module := ModuleType("__main__"))
+    return vars(module)
+
+
+DEFINITIONS = """
+import numpy as np
+import ngf_tutorial as ngf
+
+poisson = lambda rate: 3 * np.log(rate) - rate
+another = lambda x: x
+
+def river(tau2, sigma2):
+    return ngf.Model(
+        {"x": ngf.Normal(mean=1000, var=200**2)},
+        [ngf.Move("x", noise=ngf.Normal(var=tau2))],
+        lambda s, n: ngf.Normal(mean=s.x, var=sigma2),
+    )
+"""
+
+
+def test_a_pickled_fit_can_go_on(notebook):
+    exec(DEFINITIONS, notebook)
     assert_allclose(unpickled("fit").interval("rate"), [0.75, 7.78], atol=0.01)
     for name in ("grid_fit", "grid_fit_on_a_given_grid"):
-        best = unpickled(name)
-        again = ngf.grid_loglik(best.model, ngf.datasets.nile(), best.grid)
-        assert again == pytest.approx(best.loglik, abs=1e-8)
-        assert best.interval("sigma2")[0] < best.params["sigma2"]
-        assert best.cov.loc["tau2", "tau2"] == pytest.approx(best.se["tau2"] ** 2)
+        for best in (unpickled(name), pickle.loads(pickle.dumps(unpickled(name)))):
+            again = ngf.grid_loglik(best.model, ngf.datasets.nile(), best.grid)
+            assert again == pytest.approx(best.loglik, abs=1e-8)
+            assert best.interval("sigma2")[0] < best.params["sigma2"]
+            assert best.cov.loc["tau2", "tau2"] == pytest.approx(best.se["tau2"] ** 2)
+
+
+def test_a_pickled_fit_asks_for_its_function_and_then_takes_it(notebook):
+    best = unpickled("grid_fit")
+    with pytest.raises(RuntimeError, match=r"river\(tau2, sigma2\).*Run its definition"):
+        _ = best.model
+    exec(DEFINITIONS, notebook)
+    assert best.model.moves[0].noise.var() == best.params["tau2"]
+
+
+def test_a_pickled_fit_refuses_another_function_of_the_same_name(notebook):
+    exec(DEFINITIONS.replace("var=tau2", "var=2 * tau2"), notebook)
+    with pytest.raises(ValueError, match="changed since the fit"):
+        _ = unpickled("grid_fit").model
+    exec("second = lambda rate: 0.0", notebook)
+    with pytest.raises(RuntimeError, match="2 such functions"):
+        unpickled("fit").interval("rate")

@@ -50,6 +50,10 @@ class GridFit(Fit):
     @property
     def model(self) -> Model:
         """The model at the estimate, ``make(**params)``."""
+        if self._model.is_foreign:  # Its lambdas cannot be looked up, so it is made again.
+            self._require_same_function()
+            likelihood: Any = self._surface.loglik.get()
+            self._model = Portable(likelihood.make(**self.params), "the model")
         return self._model.get()
 
     def __repr__(self) -> str:

@@ -119,14 +119,7 @@ class Fit:
             raise ValueError(
                 f"level must lie strictly between 0 and 1 (0.95, not 95), but it is {level}."
             )
-        now, _ = evaluate(f.loglik.get(), f.point(self._peak.u))
-        if not abs(now - self.loglik) < NEGLIGIBLE:
-            raise ValueError(
-                f"The log-likelihood at the estimate was {self.loglik:.4f} and is now {now:.4f}. "
-                "Either it is random (fix its seed), or a variable that it uses has changed since "
-                "the fit (in a loop, bind it with functools.partial or a default argument)."
-            )
-
+        self._require_same_function()
         axis = labels.index(name)
         for _ in range(4):
             with f.counting(f"interval for {name}"):
@@ -190,6 +183,7 @@ class Fit:
         require_memory(500 * count * len(self._peak.u), f"{count:,} draws", "Ask for fewer.")
         self._require_peak("draws")
         if f.parameters.priors and self._peak.inside:
+            self._require_same_function()
             points, ess = posterior_draws(f, self._peak, count, rng)
             if ess < max(LEAST_ESS, count / 10):
                 warn(
@@ -204,6 +198,15 @@ class Fit:
         table = pd.DataFrame(rows, columns=f.parameters.all_labels)
         table.attrs["ess"] = ess
         return table
+
+    def _require_same_function(self) -> None:
+        now, _ = evaluate(self._surface.loglik.get(), self._surface.point(self._peak.u))
+        if not abs(now - self.loglik) < NEGLIGIBLE:
+            raise ValueError(
+                f"The log-likelihood at the estimate was {self.loglik:.4f} and is now {now:.4f}. "
+                "Either it is random (fix its seed), or it or a variable that it uses has changed "
+                "since the fit (in a loop, bind it with functools.partial or a default argument)."
+            )
 
     def _require_peak(self, name: str) -> None:
         if not self.converged:

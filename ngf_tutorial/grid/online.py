@@ -106,6 +106,11 @@ class GridFilter:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         model, grid, covariates, findings = state.pop("made_from")
+        if model.is_foreign:
+            raise RuntimeError(
+                "This GridFilter was pickled by another version of Python, which its model needs. "
+                "Open it there, or run a new filter over the data so far."
+            )
         vars(self).update(state, _chain=Chain(model.get(), NO_DATA, grid, known=covariates))
         self._watch = Watch(self._chain)
         self._watch.findings = dict(findings)

@@ -320,16 +320,29 @@ def test_a_fit_outlives_a_function_that_cannot_be_pickled():
         copy.interval("rate")
 
 
-def test_a_fit_outlives_its_function_and_its_python(monkeypatch):
+def test_a_fit_outlives_its_function(monkeypatch):
     saved = pickle.dumps(ngf.fit(poisson, {"rate": 1}))
     monkeypatch.delattr(sys.modules[__name__], "poisson")
     copy = pickle.loads(saved)
     assert copy.params["rate"] == pytest.approx(3, rel=1e-5)
     with pytest.raises(RuntimeError, match="could not be loaded"):
         copy.interval("rate")
-    with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="pickled by Python 3"):
-        patch.setattr(sys, "version_info", (3, 99, 0))
-        copy.interval("rate")
+
+
+def test_a_function_of_a_module_serves_in_any_python(monkeypatch):
+    best = ngf.fit(poisson, {"rate": 1})
+    saved = pickle.dumps(best)
+    monkeypatch.setattr(sys, "version_info", (3, 99, 0))
+    assert pickle.loads(saved).interval("rate") == best.interval("rate")
+
+
+def test_posterior_draws_refuse_a_function_that_has_changed():
+    count = [3]
+    prior = {"rate": stats.expon()}
+    best = ngf.fit(lambda rate: count[0] * np.log(rate) - rate, {"rate": 1}, priors=prior)
+    count[0] = 30
+    with pytest.raises(ValueError, match="changed since the fit"):
+        best.draws(10)
 
 
 def test_a_subclass_can_add_fields():
