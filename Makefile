@@ -74,9 +74,10 @@ paper: $(READY)
 bench: $(READY) .venv-peers/.ready .venv-jax/.ready
 	@"$(BIN)/python" -m benchmarks $(ONLY)
 
+.venv-jax/.ready: PYTHON = python3.14
 .venv-%/.ready: benchmarks/requirements-%.txt
 	test -x .venv-$*/bin/pip || $(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet -r $<
+	.venv-$*/bin/python -m pip install --quiet --no-deps -r $<
 	touch $@
 
 lint: $(READY)
