@@ -31,7 +31,7 @@ def compiled[Function: Callable[..., object]](function: Function) -> Function:
 def _sources() -> bytes:
     """Return a digest of every file that defines compiled code."""
     files = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in files if b"support.compiled" in text)).digest()
+    return hashlib.sha256(b"".join(text for text in files if b"compiled import" in text)).digest()
 
 
 def _watch_the_whole_package(loop: Any) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.compiled import compiled
+from ..._support.elementary import exp, log
 from ...laws import AnyLaw, Normal
 from ..loops import TINY
 from ..marginals import sum_to
@@ -21,7 +22,6 @@ from .weights import location, without_round_off
 # The chance that noise stays within its cell, for Gaussians of variance 1 and ½ cells².
 WIDE, NARROW = 0.383, 0.52
 LOG_TINY = math.log(TINY) + 1e-9
-AT_A_TIME = 2**14  # cells, whose logarithms then stay in the cache
 
 
 def sharp_share(law: AnyLaw, dx: float) -> Array:
@@ -40,15 +40,19 @@ def sharp_share(law: AnyLaw, dx: float) -> Array:
 
 
 @compiled
-def cubic_logs(logs: Array, jumps: Array, block: int, out: Array) -> None:
-    """Compute log f(i − jump) along each line, whose cells are each a block of numbers.
+def interpolate_logs(mass: Array, jumps: Array, block: int, out: Array) -> None:
+    """Compute f(i − jump) along each line, whose cells are each a block of numbers.
 
-    Where the four cells around i − jump are not all on the line and positive, it is NaN.
+    ``out`` keeps its value if the jump is whole, or one of the four cells is missing or zero.
     """
-    k, b = logs.shape[1] // block, np.uint64(block)  # Unsigned indices let the loop be vectorised.
-    out[:] = np.nan
+    k, b = mass.shape[1] // block, np.uint64(block)  # Unsigned indices let the loop be vectorised.
+    logs = np.empty(mass.shape[1])
     for line, jump in enumerate(jumps):
         whole = math.floor(jump)
+        if jump == whole:
+            continue
+        for i in range(len(logs)):
+            logs[i] = log(max(mass[line, i], TINY))
         t = 1 - (jump - whole)  # how far i − jump lies from cell j towards cell j + 1
         w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
         w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
@@ -56,10 +60,9 @@ def cubic_logs(logs: Array, jumps: Array, block: int, out: Array) -> None:
         to, source = np.uint64(first * block), np.uint64(max(first - whole - 2, 0) * block)
         for i in range(np.uint64(max(stop - first, 0) * block)):
             j = source + i + b
-            g0, g1 = logs[line, j - b], logs[line, j]
-            g2, g3 = logs[line, j + b], logs[line, j + b + b]
+            g0, g1, g2, g3 = logs[j - b], logs[j], logs[j + b], logs[j + b + b]
             cubic = min(w0 * g0 + w1 * g1 + w2 * g2 + w3 * g3, max(g1, g2) + 1)  # No overshoot.
-            out[line, to + i] = cubic if min(g0, g1, g2, g3) > LOG_TINY else np.nan
+            out[line, to + i] = exp(cubic) if min(g0, g1, g2, g3) > LOG_TINY else out[line, to + i]
 
 
 class Shift(Operator):
@@ -81,9 +84,7 @@ class Shift(Operator):
     ) -> None:
         self.jump, self.split, self.noise, self.plain, self.share = jump, split, noise, plain, share
         self.axis = plain.axis
-        jumps = without_round_off(jump.flatten())[row_of_line(split.contexts, split.lines)]
-        self.lines = np.flatnonzero(jumps % 1)  # A jump of whole cells needs no logarithms.
-        self.jumps = jumps[self.lines]
+        self.jumps = without_round_off(jump.flatten())[row_of_line(split.contexts, split.lines)]
 
     def shifted(self, mass: Array, out: Array | None = None, *, back: bool = False) -> Array:
         """Return a density after the jump; or a smoother's ratio, which has no total, before it."""
@@ -91,20 +92,13 @@ class Shift(Operator):
 
     def _shift_lines(self, mass: Array, out: Array, *, back: bool) -> None:
         self.split.multiply(mass, out, back)
-        mass, out = (each.reshape(math.prod(self.split.lines), -1) for each in (mass, out))
-        block, count = mass.shape[1] // self.split.cells, max(AT_A_TIME // mass.shape[1], 1)
-        for first in range(0, len(self.lines), count):
-            lines, jumps = self.lines[first : first + count], self.jumps[first : first + count]
-            logs = mass.take(lines, axis=0)
-            np.log(np.maximum(logs, TINY, out=logs), out=logs)
-            cubic_logs(logs, -jumps if back else jumps, block, cubics := np.empty(logs.shape))
-            shared = out.take(lines, axis=0).reshape(len(lines), -1, block)
-            new = np.exp(cubics, out=cubics).reshape(shared.shape)
-            np.copyto(new, shared, where=np.isnan(new))
-            if not back:  # Each line keeps the total that sharing gives it.
-                totals = (len(lines), 1, block)
-                new *= sum_to(shared, totals) / np.maximum(sum_to(new, totals), TINY)
-            out[lines] = new.reshape(logs.shape)
+        lines, jumps = len(self.jumps), -self.jumps if back else self.jumps
+        out = out.reshape(lines, self.split.cells, -1)
+        block = out.shape[2]
+        shared = sum_to(out, (lines, 1, block))
+        interpolate_logs(mass.reshape(lines, -1), jumps, block, out.reshape(lines, -1))
+        if not back:  # Each line keeps the total that sharing gives it.
+            out *= shared / np.maximum(sum_to(out, shared.shape), TINY)
 
     def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
         """Shift, then add the noise; or, for the smoother, undo them in the other order."""
