@@ -3,15 +3,17 @@
 import math
 import numbers
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.frequencies import to_offset
 
 Slots = NDArray[np.int64]
 
+_EPOCH = pd.Timestamp(0)
 # Lengths of time are in microseconds.
 _SECOND = 10**6
 _DAY = 86400 * _SECOND
@@ -49,16 +51,18 @@ class Calendar:
 
 
 def find_calendar(times: Any, every: Any = None) -> Calendar | None:
-    """Return the calendar of increasing numbers, durations or naive dates, or None if uneven.
+    """Return the calendar of increasing numbers, durations or dates, or None if uneven.
 
     With a step given as ``every`` there is always one, but two times may then share a row.
     """
     if isinstance(times, pd.TimedeltaIndex):
-        origin = pd.Timestamp(0)
-        found = find_calendar(origin + times, every)
-        return found and Calendar(found.start - origin, found.step, found.slots)
+        found = find_calendar(_EPOCH + times, every)
+        return found and replace(found, start=found.start - _EPOCH)
     if not isinstance(times, pd.DatetimeIndex):
         return _of_numbers(times.to_numpy(), every)
+    if times.tz is not None:
+        found = find_calendar(times.tz_localize(None), every)
+        return found and replace(found, start=found.start.tz_localize(times.tz))
     ticks = times.as_unit("us").to_numpy().astype(np.int64)
     if every is not None:
         found = _exact(times, ticks, _length_of(every)) or _nearest(ticks, _length_of(every))
@@ -72,7 +76,8 @@ def find_calendar(times: Any, every: Any = None) -> Calendar | None:
 
 
 def _of_numbers(times: NDArray[Any], every: Any) -> Calendar | None:
-    since = times - times[0]
+    """Return the calendar of times that are plain numbers, such as years."""
+    since, are_whole = times - times[0], times.dtype.kind in "iu"
     if every is not None:
         if not (isinstance(every, numbers.Real) and 0 < float(every) < math.inf):
             raise ValueError(f"The times are numbers, so every must be a positive one: {every!r}.")
@@ -80,24 +85,18 @@ def _of_numbers(times: NDArray[Any], every: Any) -> Calendar | None:
         return Calendar(times[0], every, slots.astype(np.int64))
     if len(times) < 2:
         return None
-    if times.dtype.kind in "iu" and _often_adjacent(since // (step := np.gcd.reduce(since))):
+    if are_whole and _often_adjacent(since // (step := np.gcd.reduce(since))):
         return Calendar(int(times[0]), int(step), (since // step).astype(np.int64))
     step = _mean_step(since)
-    slots = np.round(since / step)
-    is_close = np.ptp(since / step - slots) < 0.09 if times.dtype.kind in "iu" else None
-    if is_close is None:  # allow for rounding, as in 1990.08, 1990.17, 1990.25
-        is_close = _in_step(since / step) is not None and np.ptp(since / step - slots) < 0.2
-    if is_close and _often_adjacent(slots) and slots[-1] < 2**62:
-        return Calendar(times[0], step, slots.astype(np.int64))
-    return None
+    # Fractions may have been rounded, as in 1990.08, 1990.17, 1990.25.
+    found = _in_step(since / step, leeway=0.09 if are_whole else 0.2)
+    return None if found is None else Calendar(times[0], step, found)
 
 
 def _exact(times: pd.DatetimeIndex, ticks: Slots, step: int = 0) -> Calendar | None:
     """Return the calendar whose labels are these very times, with this step or the longest."""
-    at_one_hour = np.ptp(ticks % _DAY) == 0
-    if step % _MONTH == 0 and at_one_hour and (step or len(times) > 1):
-        months = (12 * times.year + times.month).to_numpy(dtype=np.int64)
-        since = months - months[0]
+    if step % _MONTH == 0 and np.ptp(ticks % _DAY) == 0:  # all at one hour of the day
+        since = _months(ticks) - _months(ticks[:1])
         n = step // _MONTH or int(np.gcd.reduce(since))
         if n and not (since % n).any():
             if times.is_month_start.all():
@@ -108,9 +107,8 @@ def _exact(times: pd.DatetimeIndex, ticks: Slots, step: int = 0) -> Calendar | N
                 return Calendar(times[0], pd.DateOffset(months=n), since // n)
     since = ticks - ticks[0]
     length = step or int(np.gcd.reduce(since))
-    if (since % length).any() or not (step or _often_adjacent(since // length)):
-        return None
-    return Calendar(times[0], _offset(length), since // length)
+    fits = not (since % length).any() and (step or _often_adjacent(since // length))
+    return _calendar(ticks[0], length, since // length) if fits and length % _MONTH else None
 
 
 def _wandering(ticks: Slots) -> Calendar | None:
@@ -118,8 +116,7 @@ def _wandering(ticks: Slots) -> Calendar | None:
     mean = _mean_step(ticks - ticks[0])
     usual = sorted(_USUAL_STEPS, key=lambda step: abs(math.log(step / mean)))[:2]
     for step in [*usual, round(mean)] if mean < _DAY else usual:
-        slots = _in_step(ticks / step)
-        if slots is not None and _often_adjacent(slots):
+        if (slots := _in_step(ticks / step, leeway=0.6)) is not None:
             return _labelled(ticks, step, slots)
         if step in (_DAY, _MONTH, 3 * _MONTH, 12 * _MONTH) and len(ticks) >= 8:
             found = _nearest(ticks, step)  # one reading a day, say, at any hour
@@ -128,41 +125,46 @@ def _wandering(ticks: Slots) -> Calendar | None:
     return None
 
 
-def _in_step(x: NDArray[Any]) -> Slots | None:
+def _in_step(x: NDArray[Any], leeway: float) -> Slots | None:
     """Return the rows of times measured in steps, if each is about as far into its step."""
     phase = np.angle(np.exp(2j * np.pi * x).mean()) / (2 * np.pi)
     slots = np.round(x - phase)
     spread = np.ptp(x - slots)
-    chance = len(x) * spread ** (len(x) - 1)  # that random times would spread so little
-    return (slots - slots[0]).astype(np.int64) if spread < 0.6 and chance < 0.05 else None
+    if spread >= leeway or not _often_adjacent(slots) or np.ptp(slots) >= 2**62:
+        return None
+    # That random times would spread so little. It is likelier if many steps may be left empty.
+    chance = len(x) * min(1, spread / np.mean(np.diff(slots) == 1)) ** (len(x) - 1)
+    return (slots - slots[0]).astype(np.int64) if chance < 0.05 else None
 
 
 def _nearest(ticks: Slots, step: int) -> Calendar:
     """Put each time in its own day, week or month, or at the nearest step if that is shorter."""
     if step % _MONTH == 0:
         slots = _months(ticks) // (step // _MONTH)
-        start = slots[0] * (step // _MONTH)
-        return _calendar(np.datetime64(int(start), "M"), step, slots)
+        return _calendar(slots[0] * (step // _MONTH), step, slots)
     slots = (ticks - _MONDAY + (step // 2 if step < _DAY else 0)) // step
-    return _calendar(np.datetime64(int(slots[0] * step + _MONDAY), "us"), step, slots)
+    return _calendar(slots[0] * step + _MONDAY, step, slots)
 
 
 def _labelled(ticks: Slots, step: int, slots: Slots) -> Calendar:
     """Label the rows with the month, the day or the round time on which most readings fall."""
     if step % _MONTH == 0:
-        month = np.median(_months(ticks) - slots * (step // _MONTH))
-        return _calendar(np.datetime64(int(month), "M"), step, slots)
+        return _calendar(np.median(_months(ticks) - slots * (step // _MONTH)), step, slots)
     start = int(np.median(ticks - slots * step))
     if step % _DAY == 0:
         start -= start % _DAY
     elif abs(start / step - round(start / step)) < 0.15:
         start = round(start / step) * step
-    return _calendar(np.datetime64(start, "us"), step, slots)
+    return _calendar(start, step, slots)
 
 
-def _calendar(start: np.datetime64, step: int, slots: Slots) -> Calendar:
-    offset = pd.offsets.MonthBegin(step // _MONTH) if step % _MONTH == 0 else _offset(step)
-    return Calendar(pd.Timestamp(start), offset, slots - slots[0])
+def _calendar(start: Any, step: int, slots: Slots) -> Calendar:
+    """Return a calendar whose start is counted from 1970, in months if its steps are months."""
+    if step % _MONTH == 0:
+        month = pd.Timestamp(np.datetime64(int(start), "M"))
+        return Calendar(month, pd.offsets.MonthBegin(step // _MONTH), slots - slots[0])
+    offset = f"{step // _DAY}D" if step % _DAY == 0 else pd.Timedelta(step, "us")
+    return Calendar(pd.Timestamp(int(start), unit="us"), to_offset(offset), slots - slots[0])
 
 
 def _without_weekends(daily: Calendar) -> Calendar:
@@ -187,13 +189,8 @@ def _mean_step(since: NDArray[Any]) -> float:
 
 
 def _months(ticks: Slots) -> Slots:
+    """Return the month of each time, counted from January 1970."""
     return ticks.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
-
-
-def _offset(step: int) -> Any:
-    if step % _DAY == 0:
-        return pd.offsets.Day(step // _DAY)
-    return pd.tseries.frequencies.to_offset(pd.Timedelta(step, "us"))
 
 
 def _length_of(every: Any) -> int:

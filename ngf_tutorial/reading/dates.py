@@ -13,6 +13,7 @@ import pandas as pd
 
 from .calendars import find_calendar
 
+YEAR = r"(?:1[5-9]|2[01])\d\d"
 # How each month begins in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = [
     "jan|ene|gen",
@@ -29,18 +30,19 @@ _MONTHS = [
     "d(e[cz]|ic)",
 ]
 _FILLER = (
-    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(de|of|at)\b|(?<=\d)(st|nd|rd|th|er|m)(?![a-z])"
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(de|of|at)\b|(?<=\d)(st|nd|rd|th|er)(?![a-z])"
     r"|^[a-z]+(?=\W+\d+[./-]\d+[./-]\d)|\([a-z ]+\)"  # a weekday in any language; a zone's name
 )
 _HOUR = re.compile(r"^(\d+[./-]\d+[./-]\d+,?[ t]\d\d?)(?:[.h](\d\d)?)?(?:\.(\d\d))?$")
 _CLOCK = re.compile(
-    r"t?(?P<hour>\d\d?)(:(?P<minute>\d\d)(:(?P<second>\d\d([.,]\d+)?))?|(?= ?[ap]m\b))"
+    r"t?(?P<hour>(?<!\d)\d\d?|^\d+(?=:\d\d:))"  # only a duration has more than two digits
+    r"(:(?P<minute>\d\d)(:(?P<second>\d\d([.,]\d+)?))?|(?= ?[ap]m\b))"
     r" ?((?P<half>[ap])\.?m\b\.?)?"
     r" ?(?P<utc>z\b|utc|gmt|(?=[+-]\d))?((?P<sign>[+-])(?P<ahead>\d\d?):?(?P<extra>\d\d)?)?"
     r"( ?[a-z]{1,3}t\b)?"  # a zone's name, such as CEST, only says that the clock is local
 )
 _COMPACT = re.compile(
-    r"^((?:1[5-9]|2[01])\d\d)(\d\d)(?:(\d\d)(?:[t _:]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?)?)?(?!\d)"
+    rf"^({YEAR})(\d\d)(?:(\d\d)(?:[t _:]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?)?)?(?!\d)"
 )
 
 
@@ -63,10 +65,10 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None = None) -> list[pd.In
     readings: dict[str, pd.DatetimeIndex] = {}
     for order in orders:
         dates = np.array([_date(each, order) for each in fields], dtype="datetime64[us]")
-        reading = pd.DatetimeIndex(dates[codes]) + clock
+        reading = _zoned(pd.DatetimeIndex(dates[codes]) + clock, pd.to_timedelta(offsets, unit="s"))
         if not any(reading.equals(other) for other in readings.values()):
             readings[order] = reading
-    best = _likeliest({order: _zoned(each, offsets) for order, each in readings.items()})
+    best = _likeliest(readings)
     if "dmy" in best and "." in spelled[0]:  # 01.02.2024 is written nowhere for January
         return [best["dmy"]]
     if len(best) > 1 and "-" not in spelled[0]:  # and 24/01/02 seldom has its year first
@@ -74,37 +76,32 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None = None) -> list[pd.In
     return list(best.values())
 
 
-def _split(text: str) -> tuple[str, float, float | None]:
-    """Return a stamp's date as text, its time of day in seconds, and any offset from UTC."""
+def _split(text: str) -> tuple[str, float, float]:
+    """Return a stamp's date as text, its time of day in seconds, and its offset from UTC or NaN."""
     if not text.isascii():
         text = unicodedata.normalize("NFKD", text).replace("時", ":")
         text = re.sub("[\u0300-\u036f分]", "", re.sub("[年月日–]", " ", text))
     text = text.lower().strip()
-    if long := re.fullmatch(r"(\d{3,}):([0-5]\d):([0-5]\d(\.\d+)?)", text):  # a duration
-        return "", 3600 * int(long[1]) + 60 * int(long[2]) + float(long[3]), None
     if compact := _COMPACT.match(text):  # 20240131T0800
         year, month, day, hour, minute, second = compact.groups("")
         time = f" {hour}:{minute or '00'}:{second or '00'}" if hour else ""
         text = f"{year}-{month}-{day}{time}{text[compact.end() :]}"
     if ":" not in text and (short := _HOUR.match(text)):  # 8.30, 8h30, or the hour alone
         text = ":".join(short.groups("00"))
-    clock = _CLOCK.search(text, max(0, text.find(":") - 3))
-    if clock is None:
-        return text, 0.0 if text else np.nan, None
+    if not (clock := _CLOCK.search(text)):
+        return text, 0.0 if text else np.nan, np.nan
     hours = int(clock["hour"])
     if clock["half"]:
         hours = hours % 12 + 12 * (clock["half"] == "p")
     minutes = int(clock["minute"] or 0)
     seconds = 3600 * hours + 60 * minutes + float((clock["second"] or "0").replace(",", "."))
-    offset = 3600 * int(clock["ahead"] or 0) + 60 * int(clock["extra"] or 0)
     date = f"{text[: clock.start()]} {text[clock.end() :]}".strip()
     if minutes > 59 or (date and seconds > 86400):
         seconds = np.nan
-    return (
-        date,
-        seconds,
-        None if clock["utc"] is None else -offset if clock["sign"] == "-" else offset,
-    )
+    if clock["utc"] is None:
+        return date, seconds, np.nan
+    offset = 3600 * int(clock["ahead"] or 0) + 60 * int(clock["extra"] or 0)
+    return date, seconds, -offset if clock["sign"] == "-" else offset
 
 
 def _fields(text: str) -> list[str]:
@@ -114,30 +111,31 @@ def _fields(text: str) -> list[str]:
     names = [word for word in words if not word.isdecimal()]
     if len(numbers) > 1 and len(numbers[-1]) == 4 and (names or len(numbers) == 2):
         numbers = numbers[::-1]
-    if not names:
-        is_month = len(numbers) == 2 and re.fullmatch(r"(1[5-9]|2[01])\d\d", numbers[0])
+    if names in ([], ["m"]):
+        is_month = len(numbers) == 2 and re.fullmatch(YEAR, numbers[0])
         return [*numbers, "1"] if is_month else numbers
     if names == ["q"] and len(numbers) == 2:
         return [numbers[0], str(3 * int(numbers[1]) - 2), "1"]
     if names == ["d"] and len(numbers) == 2 and len(numbers[0]) == 4 and len(numbers[1]) < 4:
-        day = str(np.datetime64(f"{numbers[0]}-01-01") + int(numbers[1]) - 1).split("-")
+        day = str(np.datetime64(numbers[0]) + np.timedelta64(int(numbers[1]) - 1, "D")).split("-")
         return day if day[0] == numbers[0] else []
     if names in (["w"], ["e"]) and len(numbers) == 2 and len(numbers[0]) == 4:
         # Week 1 holds 4 January. ISO's weeks start on Monday, and epidemiological ones on Sunday.
         mask = "Mon" if names == ["w"] else "Sun"
         first = np.busday_offset(f"{numbers[0]}-01-04", int(numbers[1]) - 1, "backward", mask)
-        return str(first).split("-") if str(first + 3).startswith(numbers[0]) else []
+        middle = first + np.timedelta64(3, "D")
+        return str(first).split("-") if str(middle).startswith(numbers[0]) else []
     months = [str(m) for m, start in enumerate(_MONTHS, 1) if re.match(start, names[-1])]
     if len(names) > 2 or not months or len(numbers) not in (1, 2):
         return []
     if len(numbers) == 1:  # "Jan 2024" and "Jan-24" are months, but "Jan 24" lacks its year
         has_year = len(numbers[0]) == 4 or re.fullmatch(r"[a-z.]+[-']\d\d", text)
-        return [_year(numbers[0]), months[0], "1"] if has_year else []
+        return [full_year(numbers[0]), months[0], "1"] if has_year else []
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    return [_year(year), months[0], day]
+    return [full_year(year), months[0], day]
 
 
-def _year(digits: str) -> str:
+def full_year(digits: str) -> str:
     """Write a year in full. Two digits mean a year that is past, or at most ten years ahead."""
     latest = datetime.date.today().year + 10
     return str(latest - (latest - int(digits)) % 100) if len(digits) == 2 else digits
@@ -148,24 +146,29 @@ def _date(fields: list[str], order: str) -> str:
     if len(fields) != 3:
         return "NaT"
     part = dict(zip("ymd" if len(fields[0]) == 4 else order, fields, strict=True))
-    year = _year(part["y"])
+    year = full_year(part["y"])
     try:
         date = datetime.date(int(year), int(part["m"]), int(part["d"]))
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return "NaT"
     return date.isoformat() if len(year) == 4 else "NaT"
 
 
-def _zoned(local: pd.DatetimeIndex, offsets: Sequence[float | None]) -> pd.DatetimeIndex:
+def _zoned(local: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
     """Apply offsets from UTC. If they change, days stay local and shorter steps go into UTC."""
-    given = {offset for offset, known in zip(offsets, local.notna(), strict=True) if known}
-    if not given or None in given or max(map(abs, given)) >= 86400:  # type: ignore[arg-type]
+    given = offsets[local.notna()].unique()
+    if given.hasnans or not np.abs(given).max() < pd.Timedelta(days=1):
         return local
     if len(given) == 1:
-        return local.tz_localize(datetime.timezone(datetime.timedelta(seconds=given.pop() or 0)))
+        return local.tz_localize(datetime.timezone(given[0].to_pytimedelta()))
     if abs(pd.Series(local).diff()).median() > pd.Timedelta(hours=20):
         return local
-    return (local - pd.to_timedelta(np.array(offsets, dtype=float), unit="s")).tz_localize("UTC")
+    return (local - offsets).tz_localize("UTC")
+
+
+def is_in_order(times: pd.Index | pd.Series) -> bool:
+    """Tell whether times run one way, oldest first or newest first."""
+    return times.is_monotonic_increasing or times.is_monotonic_decreasing
 
 
 def _likeliest(readings: dict[str, pd.DatetimeIndex]) -> dict[str, pd.DatetimeIndex]:
@@ -175,11 +178,8 @@ def _likeliest(readings: dict[str, pd.DatetimeIndex]) -> dict[str, pd.DatetimeIn
     if len(readings) == 1 or most < 2:
         return readings
     dates = {order: each.dropna().tz_localize(None) for order, each in readings.items()}
-    ordered = [
-        o for o, d in dates.items() if d.is_monotonic_increasing or d.is_monotonic_decreasing
-    ]
     filled = {}
-    for order in ordered or dates:
+    for order in [order for order in dates if is_in_order(dates[order])] or dates:
         calendar = find_calendar(dates[order].unique().sort_values())
         filled[order] = len(calendar.slots) / calendar.length if calendar else 0.0
     fullest = max(filled.values())

@@ -18,8 +18,6 @@ from .tables import Table, is_missing, is_number, plain, read_table
 from .times import in_words
 
 _MOST_STEPS = 10_000_000
-_YEAR_AND_PERIOD = r"(?i)^((?:1[5-9]|2[01])\d\d)(?:\W?[ -]?([qw])|\W)?(\d\d?)$"
-_SUMMARY = r"(grand )?(total|sum|summe|mean|average|min|max|count)s?\W*"
 # One zone for each of the commonest rules by which clocks change.
 _ZONES = ["Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York"]
 _ZONES += ["Australia/Sydney", "Pacific/Auckland", "America/Santiago", "Africa/Cairo"]
@@ -93,33 +91,23 @@ def read_series(
     at = None if column is None else position(table, column)
     clocks = time_columns(table, at) if time is None else [position(table, t) for t in asked]
     at = value_column(table, clocks) if at is None else at
-    stamps = stamps_of(table, clocks)
-    values = _values(table, at, stamps, missing)
+    values = _values(table, at, missing)
     if not clocks:
         return _in_file_order(table, values)
-    times = _times(table, _with_periods(table, stamps[values.index], every), values, dayfirst)
-    return _on_calendar(table, times, values[times.index], every)
+    stamps = stamps_of(table, clocks, every)[values.index]
+    return _on_calendar(table, _times(table, stamps, values, dayfirst), values, every)
 
 
 def _listed(given: Any) -> list[Any]:
+    """Return an argument that may be one thing or several as a list."""
     return list(given) if isinstance(given, list | tuple | set) else [given]
 
 
-def _values(table: Table, at: int, stamps: pd.Series, missing: Any) -> pd.Series:
-    """Return the readings by row number, without repeated headings or a closing total."""
+def _values(table: Table, at: int, missing: Any) -> pd.Series:
+    """Return the readings by row number, without any repeat of the headings."""
     cells = table.cells.iloc[:, at]
-    labels = zip(stamps.iloc[::-1], table.cells.iloc[::-1, 0], strict=True)
-    while any(re.fullmatch(_SUMMARY, plain(cell)) for cell in next(labels, ())):
-        cells = cells.iloc[:-1]
     if cells.name and not is_number(str(cells.name)):
         cells = cells[cells != cells.name]
-    for name, column in table.cells.items():
-        for row, cell in column.items() if "\n" in "".join(column) else ():
-            if re.search(rf"(^|[\r\n])\d[^\r\n]*{re.escape(table.separator)}[-+\d]", cell):
-                raise ValueError(
-                    f'{table.where(row)} has a quotation mark (") under {name!r} that swallows '
-                    "the rows after it. Delete it."
-                )
     marks = [str(mark) for mark in _listed(missing)]
     cells = cells.mask(cells.isin(marks), "")
     values = table.numbers(without_unit(cells))
@@ -157,39 +145,6 @@ def _in_file_order(table: Table, values: pd.Series) -> pd.Series:
     return values.set_axis(pd.RangeIndex(1, len(values) + 1, name="n"))
 
 
-def _with_periods(table: Table, stamps: pd.Series, every: Any) -> pd.Series:
-    """Say in stamps such as 2021:3 or 202103 whether the second number is a quarter or a week."""
-    given, name = stamps[stamps != ""], plain(str(stamps.name))
-    if given.empty or not re.match(_YEAR_AND_PERIOD, given.iloc[0]):
-        return stamps
-    if (pairs := given.str.extract(_YEAR_AND_PERIOD))[0].hasnans:
-        return stamps
-    year, number, kind = pairs[0], pairs[2].astype(int), ""
-    said, is_epi = f"{name} {every or ''} {pairs[1].iloc[0]}".lower(), re.search("epi|mmwr", name)
-    if re.search(r"week|\bw\b", said):
-        iso, us = (read_dates((year + f" {each}" + pairs[2]).tolist())[0] for each in "we")
-        is_us = not us.hasnans and (is_epi or iso.hasnans or np.ptp(us) < np.ptp(iso))
-        kind = " e" if is_us else " w"
-        if is_us and not is_epi:
-            warn(
-                f"The weeks of {table.path} fit the US calendar, not ISO's: they start on Sundays."
-            )
-    elif number.max() <= 4 and re.search(r"quarter|qtr|\bq[se]?\b", said):
-        kind = " q"
-    if kind:
-        return stamps.mask(stamps != "", year + kind + pairs[2])
-    may_be_weeks = (
-        12 < number.max() <= 53 and given.str.fullmatch(r"\d{6}").all() and "year" in name
-    )
-    may_be_quarters = number.max() in (3, 4) and year.nunique() > 1 and len(number) > 4
-    if (may_be_weeks or may_be_quarters) and number.min() > 0 and not (every or "month" in name):
-        raise ValueError(
-            f"{table.where(number.idxmax())} has {given.iloc[number.argmax()]!r}, whose last "
-            'number may be a month, a quarter or a week. Say which, with every="MS", "QS" or "W".'
-        )
-    return stamps
-
-
 def _times(table: Table, stamps: pd.Series, values: pd.Series, dayfirst: bool | None) -> pd.Series:
     """Return the times by row number, without the rows that have neither time nor reading."""
     read = stamps[values.notna()]
@@ -198,7 +153,7 @@ def _times(table: Table, stamps: pd.Series, values: pd.Series, dayfirst: bool | 
         readings = [_numeric_times(table, stamps)]
     else:
         readings = [each.to_series(stamps.index) for each in read_dates(stamps.tolist(), dayfirst)]
-    times = readings[0].rename(re.sub(r"^time \(.*\)$", "time", str(stamps.name)) or None)
+    times = readings[0].rename(str(stamps.name) or None)
     for row in values.index[times.isna() & values.notna()][:1]:
         raise ValueError(
             f"{table.where(row)} has the reading {values[row]:g}, but {stamps[row]!r} is no date "
@@ -212,7 +167,7 @@ def _times(table: Table, stamps: pd.Series, values: pd.Series, dayfirst: bool | 
             f"{readings[1][row]:%d %B %Y}. Pass dayfirst=True or dayfirst=False, or write the "
             "dates as 2024-01-31."
         )
-    return times.dropna()
+    return times.dropna().astype("int64" if times.dtype == "Int64" else times.dtype)
 
 
 def _numeric_times(table: Table, stamps: pd.Series) -> pd.Series:
@@ -246,36 +201,32 @@ def _in_winter_time(table: Table, times: pd.Series) -> pd.Series:
 
 def _on_calendar(table: Table, times: pd.Series, values: pd.Series, every: Any) -> pd.Series:
     """Sort the readings, and give each a row of its own on the calendar, if there is one."""
-    if (times.iloc[1:].array < times.iloc[:-1].array).mean() > 0.5 if len(times) > 1 else False:
+    if (times.array[1:] < times.array[:-1]).sum() > (len(times) - 1) / 2:  # newest first
         times = times.iloc[::-1]
     if not times.is_unique and times.dtype.kind == "M":
         times = _in_winter_time(table, times)
     read = values[times.index].notna()
     times = times[read | ~(times.duplicated() | times.isin(times[read]))]
-    disorder = times.index[1:][times.iloc[1:].array < times.iloc[:-1].array]
+    disorder = times.index[1:][times.array[1:] < times.array[:-1]]
     times = times.sort_values(kind="stable")
-    index: Any = pd.Index(times.astype("int64") if times.dtype == "Int64" else times)
-    rows, readings = times.index, values[times.index].to_numpy()
+    rows, y = times.index, values[times.index].set_axis(pd.Index(times))
 
     def pair(i: Any) -> str:
-        first, second = (in_words(index[j]) for j in (i, i + 1))
+        """Name the ith reading's row and the next, with their times."""
+        first, second = map(in_words, y.index[i : i + 2])
         when = f"are both for {first}" if first == second else f"are for {first} and {second}"
         return f"Rows {rows[i]} and {rows[i + 1]} of {table.path} {when}"
 
-    if not index.is_unique:
+    if not times.is_unique:
         raise ValueError(
-            f"{pair(index.duplicated().argmax() - 1)}. Correct or delete one. If the file holds "
+            f"{pair(times.duplicated().argmax() - 1)}. Correct or delete one. If the file holds "
             "several series, save each by itself; if the time has several columns, list them in "
             "time=."
         )
-    if len(disorder):
-        warn(
-            f"{table.where(disorder[0])} is out of order, so the rows were sorted. Check its time."
-        )
-    zone = getattr(index, "tz", None)
-    calendar = find_calendar(index.tz_localize(None) if zone else index, every)
-    if calendar is None:
-        return pd.Series(readings, index, name=values.name)
+    for row in disorder[:1]:
+        warn(f"{table.where(row)} is out of order, so the rows were sorted. Check its time.")
+    if not (calendar := find_calendar(y.index, every)):
+        return y
     jumps = np.diff(calendar.slots)
     if not jumps.all():
         raise ValueError(f"{pair(jumps.argmin())}, in one step. Give a shorter step in every=.")
@@ -285,11 +236,7 @@ def _on_calendar(table: Table, times: pd.Series, values: pd.Series, every: Any) 
             f"{_MOST_STEPS:,}. Correct a wrong time, give a longer step in every=, or pass "
             "time=False." + (f" {pair(jumps.argmax())}." if len(jumps) else "")
         )
-    if every is None and jumps.max() > max(100, 3 * len(index)):
+    if every is None and jumps.max() > max(100, 3 * len(y)):
         warn(f"{pair(jumps.argmax())}, with {jumps.max() - 1:,} empty steps between. Check both.")
-    filled = np.full(calendar.length, np.nan)
-    filled[calendar.slots] = readings
-    labels: Any = calendar.index().rename(index.name)
-    if zone:
-        labels = pd.DatetimeIndex(labels.tz_localize(zone), freq=labels.freq)
-    return pd.Series(filled, labels, name=values.name)
+    y = y.set_axis(calendar.slots).reindex(range(calendar.length))
+    return y.set_axis(calendar.index().rename(times.name))

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+lazy import openpyxl  # slow to load
 
 from .._support.messages import warn
 
@@ -26,6 +27,8 @@ Rows = dict[int, list[str]]  # the rows that are not blank, by their numbers in 
 _SAMPLE = 1000  # rows from which the layout is judged
 _MISSING = re.compile(r"|-+|\*+|[.?–—]|#?n/?a|<na>|nan|null|none|missing", re.IGNORECASE)
 _YEAR = re.compile(r"(1[5-9]|20)\d\d( \[\w+\])?")
+_SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|min|max|count)s?\W*")
+_DATUM = re.compile(r"\W*\d+\b")  # begins a number or a date, but not a heading such as 2m
 _TIME_WORD = re.compile("date|time|year|yy", re.IGNORECASE)
 _NUMBER = r"[+-]?(?=[{0}]?\d)(\d*|[1-9]\d{{0,2}}([{1} '’]\d{{3}})+)([{0}]\d*)?([eE][+-]?\d+)?"
 _WITH_MARK = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
@@ -51,24 +54,20 @@ class Table:
 
         Whether 1,234 has decimals is told from the other cells, or guessed with a warning.
         """
-        texts = column.unique().tolist()
-        point = {text: _number(text, ".") for text in texts}
-        comma = {text: _number(text, ",") for text in texts}
-        only_point = any(math.isnan(comma[t]) and not math.isnan(point[t]) for t in texts)
-        only_comma = any(math.isnan(point[t]) and not math.isnan(comma[t]) for t in texts)
-        doubtful = next((t for t in texts if abs(point[t] - comma[t]) > 0), "")
+        texts = column.unique()
+        point, comma = (pd.Series([_number(t, mark) for t in texts], texts, float) for mark in ".,")
+        only_point, only_comma = point[comma.isna()].count() > 0, comma[point.isna()].count() > 0
         uses_comma = only_comma if only_comma != only_point else self.separator == ";"
         first, second = (comma, point) if uses_comma else (point, comma)
-        # The usual decimal mark is in doubt too if it makes 1,020 smaller than an unmarked 975.
-        is_usual = ("," if uses_comma else ".") in doubtful
-        largest = max(texts, key=lambda text: np.nan_to_num(abs(first[text])), default="")
-        is_odd = not is_usual or re.fullmatch(r"-?\d{3}", largest)
-        if only_comma == only_point and doubtful and is_odd:
-            warn(
-                f"{self.where((column == doubtful).idxmax())} has {doubtful!r}, which was read as "
-                f"{first[doubtful]:g}. If it means {second[doubtful]:g}, save four decimals."
-            )
-        return column.map(first).astype(float).fillna(column.map(second).astype(float))
+        for text in texts[abs(point - comma) > 0][:1] if only_comma == only_point else ():
+            # The usual decimal mark is in doubt too if it makes 1,020 smaller than an unmarked 975.
+            is_usual = ("," if uses_comma else ".") in text
+            if not is_usual or re.fullmatch(r"-?\d{3}", str(abs(first).idxmax())):
+                warn(
+                    f"{self.where((column == text).idxmax())} has {text!r}, which was read as "
+                    f"{first[text]:g}. If it means {second[text]:g}, save four decimals."
+                )
+        return column.map(first.fillna(second))
 
 
 def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = False) -> Table:
@@ -77,38 +76,30 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
     Failing that, or with none given, they are in the row of words above the numbers, if any. In a
     numeric table, any other words above the numbers, or under them, are no data.
     """
-    data, comments = path.read_bytes(), list[str]()
+    data = path.read_bytes()
     if data.startswith(b"PK\x03\x04"):
         rows, separator = _sheet(path, data, headings), ","
     else:
-        rows, separator, comments = _split(
-            path, _decode(path, data), () if is_numeric else headings
-        )
+        rows, separator = _split(path, _decode(path, data), headings, is_numeric)
     if not rows:
         raise ValueError(f"{path} is empty.")
     top, start, stop = _layout(rows)
     if named := _headed(rows, headings):
         top, start = named, max(start * is_numeric, named + 1)
     body = {n: row for n, row in rows.items() if start <= n and (n < stop or not is_numeric)}
-    names = rows.get(top) or _in_comments(comments, separator, _usual_width(body), headings)
-    _refuse_years_across(path, rows if is_numeric else {})
-    counts = all(
-        row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1)
-    )
-    if names and body and counts and separator != ",":  # R gives its row numbers no heading
+    names = rows.get(top, [])
+    if is_numeric:
+        _refuse_years_across(path, rows)
+    counted = (row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1))
+    if names and body and separator != "," and all(counted):  # R gives its row numbers no heading
         names = ["", *names]
     usual = len(names) or _usual_width(body)
     for number, row in body.items():
-        if len(row) > len(names) > 0 and any(map(is_number, row[len(names) :])):
+        is_long = len(row) > len(names) > 0 and any(map(is_number, row[len(names) :]))
+        if is_long or (separator == " " and 1 < len(row) < usual):  # Spaces hide an empty cell.
             raise ValueError(
-                f"Row {number} of {path} has {len(row)} cells under {len(names)} headings. "
-                f"Name every column, and put quotes round any cell that holds {separator!r}."
-            )
-        if separator == " " and 1 < len(row) < usual:
-            raise ValueError(
-                f"Row {number} of {path} has {len(row)} cells where there should be {usual}, and "
-                "spaces do not show which is missing. Write NA for a blank, and headings as single "
-                "words."
+                f"Row {number} of {path} has {len(row)} cells where there should be {usual}. Name "
+                f"every column, write NA for a blank, and quote any cell that holds {separator!r}."
             )
     width = max(map(len, [names, *body.values()]))
     names, *padded = (row + [""] * (width - len(row)) for row in [names, *body.values()])
@@ -118,23 +109,12 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
 
 
 def _usual_width(rows: Rows) -> int:
+    """Return the commonest number of cells in a row."""
     return Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
 
 
-def _in_comments(
-    comments: list[str], separator: str, width: int, headings: Sequence[str]
-) -> list[str]:
-    """Return the headings in the last two comments, if one of them has a cell for each column."""
-    pattern = r",? +|,|\t" if separator == " " else re.escape(separator)
-    rows = _numbered(re.split(pattern, line.strip().lstrip("#%").strip(" ")) for line in comments)
-    fitting = {
-        n: [cell.strip('"') for cell in rows[n]] for n in list(rows)[-2:] if len(rows[n]) == width
-    }
-    timed = [n for n, row in fitting.items() if any(map(_TIME_WORD.match, row))]
-    return fitting.get(_headed(fitting, headings) or min(timed, default=max(rows, default=0)), [])
-
-
 def _refuse_years_across(path: Path, rows: Rows) -> None:
+    """Refuse a table that has a column for each year, as the World Bank's have."""
     for number in list(rows)[:10]:
         years = [int(cell[:4]) for cell in rows[number] if _YEAR.fullmatch(cell)]
         if len(years) > 4 and set(np.diff(years)) == {1}:
@@ -162,10 +142,10 @@ def is_number(text: str) -> bool:
 
 
 def _number(text: str, mark: str) -> float:
+    """Read a cell with this decimal mark, or return NaN."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    match = _WITH_MARK[mark].fullmatch(text)
-    if match is None:
+    if not (match := _WITH_MARK[mark].fullmatch(text)):
         return math.nan
     if match[2]:  # thousands are marked
         text = re.sub(rf"[^\w+{mark}-]", "", text)
@@ -173,6 +153,7 @@ def _number(text: str, mark: str) -> float:
 
 
 def _decode(path: Path, data: bytes) -> str:
+    """Return a file's text, in whichever usual encoding it was saved."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-32" if data.startswith(codecs.BOM_UTF32_LE) else "utf-16"
     elif data[:200].count(0) > len(data[:200]) / 4:
@@ -190,22 +171,24 @@ def _decode(path: Path, data: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x00\x1a")
 
 
-def _split(path: Path, text: str, headings: Sequence[str]) -> tuple[Rows, str, list[str]]:
-    """Return the rows, the separator, and the comments at the top."""
+def _split(path: Path, text: str, headings: Sequence[str], is_numeric: bool) -> tuple[Rows, str]:
+    """Return the rows and the separator. A comment is no row, unless it may be the headings."""
     lines = io.StringIO(text, newline="").readlines()
     comments = list(takewhile(lambda line: re.match(r"\s*([#%](?!N/A)|$)", line), lines))
-    is_comment = (
-        n < len(comments) or line.startswith(("# ", "% ")) for n, line in enumerate(lines)
-    )
-    lines = ["\n" if blank else line for line, blank in zip(lines, is_comment, strict=True)]
+    lines[: len(comments)] = ["\n"] * len(comments)  # blank, so that rows keep their numbers
+    lines = ["\n" if line.startswith(("# ", "% ")) else line for line in lines]
     if hint := re.match(r'"?sep=(.)"?[\r\n]', text):
         separator, lines[0] = hint[1], "\n"
     else:
-        separator = _separator([line.strip("\r\n")[:10_000] for line in lines[:_SAMPLE]], headings)
+        separator = _separator(lines[:_SAMPLE], () if is_numeric else headings)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    holds_data = re.compile(rf"(^|[\r\n])\d[^\r\n]*{re.escape(separator)}[-+\d]")
     rows: list[list[str]] = []
     try:
-        rows.extend(reader)
+        for row in reader:
+            if is_numeric and "\n" in "".join(row) and any(map(holds_data.search, row)):
+                raise csv.Error  # A stray mark has swallowed the rows up to the next one.
+            rows.append(row)
     except csv.Error:
         raise ValueError(
             f'Row {len(rows) + 1} of {path} has a quotation mark (") that is not closed at the end '
@@ -217,14 +200,27 @@ def _split(path: Path, text: str, headings: Sequence[str]) -> tuple[Rows, str, l
         for n, (row, line) in enumerate(zip(rows[:_SAMPLE], lines, strict=False)):
             if len(row) > width == len(wide := re.split(r"\s{2,}", line.strip())):
                 rows[n] = wide
-    return _numbered(rows), separator, comments
+    numbered = _numbered(rows)
+    return _commented_headings(comments, separator, numbered) | numbered, separator
+
+
+def _commented_headings(comments: list[str], separator: str, rows: Rows) -> Rows:
+    """Return any of the last two comments that has a word for each column, if data come next."""
+    if not re.search(r"\b\d", " ".join(next(iter(rows.values()), []))):
+        return {}
+    pattern = r",? +|,|\t" if separator == " " else re.escape(separator)
+    lines = (line.strip().lstrip("#%").strip(" ").replace('"', "") for line in comments)
+    last = list(_numbered(re.split(pattern, line) for line in lines).items())[-2:]
+    width = _usual_width(rows)
+    return {n: row for n, row in last if len(row) == width and not any(map(_DATUM.match, row))}
 
 
 def _separator(lines: list[str], headings: Sequence[str]) -> str:
     """Choose the separator that shows the headings, or leaves the most digits in numeric cells."""
-    lines = [line for line in lines if line.strip()]
+    lines = [line.strip("\r\n")[:10_000] for line in lines if line.strip()]
 
     def merit(separator: str) -> tuple[bool, int, bool]:
+        """Rate a separator by the cells that it makes."""
         rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
         numbers = "".join(cell for row in rows for cell in row if is_number(cell.strip()))
         is_split = sum(len(row) > 1 for row in rows) > len(rows) / 2
@@ -243,8 +239,6 @@ def _separator(lines: list[str], headings: Sequence[str]) -> str:
 
 def _sheet(path: Path, data: bytes, headings: Sequence[str]) -> Rows:
     """Return the sheet that has these headings, or else the one with the most numbers."""
-    import openpyxl  # slow to load
-
     sheets = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
@@ -255,10 +249,9 @@ def _sheet(path: Path, data: bytes, headings: Sequence[str]) -> Rows:
             for sheet, twin in zip(book.worksheets, formulas.worksheets, strict=True):
                 sheet.reset_dimensions()  # some programs store a wrong size
                 twin.reset_dimensions()
-                sheets[sheet.title] = _numbered(
-                    list(map(_as_text, *both)) for both in zip(sheet.rows, twin.values, strict=True)
-                )
-    except (KeyError, OSError, SyntaxError, zipfile.BadZipFile):
+                pairs = zip(sheet.rows, twin.values, strict=True)
+                sheets[sheet.title] = _numbered(map(_as_text, *both, strict=True) for both in pairs)
+    except KeyError, OSError, SyntaxError, zipfile.BadZipFile:
         raise ValueError(f"{path} is no .xlsx workbook. Unzip it, or save it as CSV.") from None
     sheets = {name: rows for name, rows in sheets.items() if _headed(rows, headings)} or sheets
     size = {
@@ -286,7 +279,8 @@ def _as_text(cell: Any, formula: Any) -> str:
     return str(value)
 
 
-def _numbered(rows: Iterable[list[str]]) -> Rows:
+def _numbered(rows: Iterable[Iterable[str]]) -> Rows:
+    """Strip the cells, and number the rows that are not blank."""
     stripped = ([cell.strip() for cell in row] for row in rows)
     return {number: row for number, row in enumerate(stripped, start=1) if any(row)}
 
@@ -300,14 +294,10 @@ def _headed(rows: Rows, headings: Sequence[str]) -> int:
 
 def _layout(rows: Rows) -> tuple[int, int, float]:
     """Return the numbers of the row of headings (or 0), the first data, and the first footnote."""
+    shapes = {n: list(map(_shape, rows[n])) for n in list(rows)[:_SAMPLE]}
     if rows.get(1) == ["", "0"]:  # as pandas heads a Series that has no name
-        return 1, 2, math.inf
-
-    def shape(cell: str) -> str:  # "5 Jan 2024" is "9 a 9", and any number is "9"
-        return "9" if is_number(cell) else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
-
+        shapes[1] = ["", "a"]
     # A row of data is known by its commonest kind of cell with digits, if possible a date.
-    shapes = {n: list(map(shape, rows[n])) for n in list(rows)[:_SAMPLE]}
     kinds = Counter((j, s) for row in shapes.values() for j, s in enumerate(row) if "9" in s)
     common = [kind for kind in kinds if kinds[kind] > max(kinds.values()) / 2]
     if not common:
@@ -326,19 +316,25 @@ def _layout(rows: Rows) -> tuple[int, int, float]:
             break
     wide = [n for n in run if len(rows[n]) >= least]
 
-    def merit(n: int) -> tuple[int, bool, bool]:  # Units and tickers repeat, and name no time.
-        return len(set(rows[n]) - {""}), "9a" not in shapes[n], any(map(_TIME_WORD.match, rows[n]))
+    def merit(n: int) -> tuple[int, bool, bool]:
+        """Rate a row as headings. Units and tickers repeat, are in brackets, or name no time."""
+        words = {cell for cell in rows[n] if cell and not cell.startswith(("(", "[", "-"))}
+        return len(words), "9a" not in shapes[n], any(map(_TIME_WORD.match, rows[n]))
 
     def is_footnote(n: int) -> bool:
-        row = rows[n]
-        if list(map(shape, row[key : key + 1])) == [usual] or (least < 2 and " " not in row[0]):
+        """Tell whether one of the last rows is a note or a total."""
+        row, shape = rows[n], list(map(_shape, rows[n]))
+        labels = [cell for cell, above in zip(row, shapes[first], strict=False) if "9" in above]
+        if any(_SUMMARY.fullmatch(plain(cell)) for cell in [row[0], *labels]):
+            return True
+        if shape[key : key + 1] == [usual] or (least < 2 and " " not in row[0]):
             return False
-        return not any(map(is_number, row)) or (
-            "9" not in shape(row[0]) and len(row) != len(rows[first])
-        )
+        return "9" not in shape or ("9" not in shape[0] and len(row) != len(rows[first]))
 
-    return (
-        max(wide, key=merit, default=0),
-        max(run, default=0) + 1,
-        min(takewhile(is_footnote, reversed(rows)), default=math.inf),
-    )
+    stop = min(takewhile(is_footnote, reversed(rows)), default=math.inf)
+    return max(wide, key=merit, default=0), max(run, default=0) + 1, stop
+
+
+def _shape(cell: str) -> str:
+    """Return a cell's pattern: "5 Jan 2024" is "9 a 9", and any number is "9"."""
+    return "9" if is_number(cell) else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))

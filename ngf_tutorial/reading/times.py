@@ -27,21 +27,16 @@ def spacing(index: Any) -> Any:
     """Return the constant forward step of an index of dates or numbers, or None."""
     if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
         return None
-    if isinstance(index, pd.RangeIndex):
-        return index.step if len(index) > 1 else 1
     if isinstance(index, pd.PeriodIndex):
         unit: Any = index.freq  # its numbers count single minutes, even if it is "15min"
         periods = spacing(pd.Index(index.astype("int64"))) if len(index) > 1 else unit.n
         return unit.base * periods if isinstance(periods, int) else None
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        if index.freq is not None:
-            return index.freq
-        index = _on_its_clock(index)
-        if frequency := type(index)(index, freq="infer").freq:
+        if frequency := index.freq or type(index)(_on_its_clock(index), freq="infer").freq:
             return frequency
-    elif len(index) == 1:
+    elif len(index) < 2:
         return 1
-    calendar = find_calendar(index)
+    calendar = find_calendar(_on_its_clock(index))
     return calendar.step if calendar and calendar.length == len(index) else None
 
 
@@ -116,26 +111,27 @@ def _fault(times: pd.Index) -> tuple[str, str]:
         return "is not sorted", "Sort it with y.sort_index()"
     if not times.is_unique:
         return "repeats a time", "Correct it, or average the repeats with y.groupby(level=0).mean()"
-    insert = "Insert the missing ones as NaN with"
+    if call := _filling(times):
+        return "skips periods", f"Insert the missing ones as NaN with {call}"
+    return "is unevenly spaced", "Let the noise of each move grow with the time that it spans"
+
+
+def _filling(times: Any) -> str | None:
+    """Return the call that gives each skipped step a row, or None if there is no calendar."""
     if isinstance(times, pd.PeriodIndex):
         stride = np.gcd.reduce(np.diff(times.astype("int64"))) // times.freq.n  # type: ignore[union-attr]
-        rows = "pd.period_range(y.index[0], y.index[-1])" + f"[::{stride}]" * int(stride > 1)
-        return "skips periods", f"{insert} y.reindex({rows})"
-    clock = _on_its_clock(times)
-    calendar = find_calendar(clock)
+        return f"y.reindex(pd.period_range(y.index[0], y.index[-1])[::{max(stride, 1)}])"
+    calendar = find_calendar(_on_its_clock(times))
     if calendar is None or calendar.length > 100 * len(times):
-        return "is unevenly spaced", "Let the noise of each move grow with the time that it spans"
-    if times.dtype.kind in "iu" and isinstance(calendar.step, int):
-        rows = f"range({times[0]}, {times[-1] + 1}, {calendar.step})"
-        return "skips periods", f"{insert} y.reindex({rows})"
-    if times.dtype.kind in "mM" and type(calendar.step) is not pd.DateOffset:
-        is_naive = getattr(times, "tz", None) is None
-        if is_naive and (calendar.index()[calendar.slots] == clock).all():
-            step = f'"{calendar.step.freqstr}"'
-            rows = f"reindex(pd.timedelta_range(y.index[0], y.index[-1], freq={step}))"
-            call = rows if times.dtype.kind == "m" else f"asfreq({step})"
-            return "skips periods", f"{insert} y.{call}"
-    return "skips periods", f"{insert} read_series, which rounds each time to its step"
+        return None
+    step = calendar.step
+    if type(step) in (float, pd.DateOffset) or not times.isin(calendar.index()).all():
+        return "read_series, which rounds each time to its step"
+    if isinstance(step, int):
+        return f"y.reindex(range({times[0]}, {times[-1] + 1}, {step}))"
+    if isinstance(times, pd.TimedeltaIndex):
+        return f'y.reindex(pd.timedelta_range(y.index[0], y.index[-1], freq="{step.freqstr}"))'
+    return f'y.asfreq("{step.freqstr}")'
 
 
 def _readings(index: pd.Index) -> list[pd.Index]:

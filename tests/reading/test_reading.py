@@ -322,7 +322,7 @@ def test_a_row_out_of_order_is_sorted_with_a_warning(read):
         (saved(gap="inf"), {}, "Row 6 .*'inf'"),
         (saved().replace("2024-01-07", "2024-02-30"), {}, "Row 4 .*'2024-02-30'"),
         (saved().replace("2024-01-07", ""), {}, "Row 4 .*no date"),
-        (saved(number=comma), {}, "Row 2 .*3 cells under 2 headings"),
+        (saved(number=comma), {}, "Row 2 .*3 cells where there should be 2"),
         (saved().replace("2024-01-07,", '2024-01-07,"'), {}, "Row 4 .*quotation mark"),
         (saved(), {"every": "W"}, "Rows 2 and 3 .*shorter step"),
         (saved(), {"every": "often"}, "every must be a step"),

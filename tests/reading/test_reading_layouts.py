@@ -53,8 +53,9 @@ def test_a_layout_is_read(read, text, options, first):
             "t,v\n" + "".join(f"{y}:{q},1.5\n" for y in (2020, 2021) for q in (1, 2, 3, 4)),
             'every="MS"',
         ),
+        ("t,v\n202051,1.5\n202053,2.5\n202101,3.5\n", 'every="MS"'),
         ("Country,1990,1991,1992,1993,1994\nA,1,2,3,4,5\n", "years across the top"),
-        ("year a b\n1990 1 2\n1991 3\n1992 5 6\n", "which is missing"),
+        ("year a b\n1990 1 2\n1991 3\n1992 5 6\n", "Row 3 .*write NA for a blank"),
     ],
 )
 def test_a_file_with_two_readings_is_refused(read, text, words):
@@ -102,6 +103,21 @@ def rows_of(stamps, values=(1.5, 2.5, 3.5), separator=","):
         ("year,MMWR week,v\n" + rows_of(["2014,52", "2014,53", "2015,1"]), {}, "2015-01-04"),
         ("t,v\n" + rows_of(["2020-W52", "2020-W53", "2021-W01"]), {}, "2021-01-04"),
         ("t,v\n" + rows_of(["2020.3", "2020.4", "2021.1"]), {"every": "QS"}, "2021-01-01"),
+        ("quarter,v\n" + rows_of(["3/2020", "4/2020", "1/2021"]), {}, "2021-01-01"),
+        ("week,v\n" + rows_of(["2/2021", "3/2021", "4/2021"]), {}, "2021-01-25"),
+        ("t,v\n" + rows_of(["2020:11", "2020:12", "2021:01"]), {}, "2021-01-01"),
+        (
+            "year,month,v\n" + rows_of(["2020.0,11.0", "2020.0,12.0", "2021.0,1.0"]),
+            {},
+            "2021-01-01",
+        ),
+        ("MMWR year,MMWR week,v\n" + rows_of(["2014,52", "2014,53", "2015,1"]), {}, "2015-01-04"),
+        ("yr,mo,dy,v\n" + rows_of(["15,01,22", "15,01,23", "15,01,24"]), {}, "2015-01-24"),
+        (
+            "year,doy,hour,v\n" + rows_of(["2020,366,22", "2020,366,23", "2021,1,0"]),
+            {},
+            "2021-01-01",
+        ),
         ("t,v\n" + rows_of(["Q3 2020", "Q4 2020", "Q1 2021"]), {}, "2021-01-01"),
         (
             "Price,Close\nTicker,AAA\nDate,\n" + rows_of(pd.date_range("2024", periods=3).date),
@@ -154,6 +170,26 @@ def test_public_calendars_and_headings(read, text, options, last):
 def test_a_number_with_two_meanings_gets_a_warning(read, values, words):
     with pytest.warns(UserWarning, match=words):
         read("year\tv\n" + rows_of(range(1990, 1993), values, "\t"))
+
+
+def test_a_row_of_units_is_not_the_headings(read):
+    y = read("Datum,Pegel\n(UTC),cm\n" + rows_of(["2020-11", "2020-12", "2021-01"]))
+    assert (y.index.name, y.name, y.tolist()) == ("Datum", "Pegel", [1.5, 2.5, 3.5])
+
+
+def test_a_total_does_not_hide_the_times(read):
+    y = read("season,v\n" + rows_of(["1990/91", "1991/92", "1992/93"]) + "Total,7.5\n", column="v")
+    assert y.to_dict() == {1990: 1.5, 1991: 2.5, 1992: 3.5}
+
+
+def test_a_reading_that_is_commented_out_is_neither_data_nor_headings(read):
+    y = read("# year,v\n# 1989,0.5\n" + rows_of(range(1990, 1993)))
+    assert (y.name, y.to_dict()) == ("v", {1990: 1.5, 1991: 2.5, 1992: 3.5})
+
+
+def test_a_few_uneven_times_are_not_taken_for_a_calendar_with_gaps(read):
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta([0, 129, 281, 633, 825], "min")
+    assert read("t,v\n" + rows_of(times, range(5))).index.tolist() == times.tolist()
 
 
 def workbook(path, rows):
