@@ -12,7 +12,9 @@ from .tables import Table, is_missing, is_number, plain
 
 # The headings of the columns that together make a date.
 _YEAR = "(epi ?|mmwr ?|iso ?)?(year|yr|yy|yyyy)"
-_PERIOD = "month|mon?|mm|quarter|qtr|q|(epi ?|mmwr ?|iso ?)?(week|wk)|period"
+_MONTH = "month|mon?|mm"
+_WEEK = "(epi ?|mmwr ?|iso ?)?(week|wk)"
+_PERIOD = f"{_WEEK}|quarter|qtr|q|period"
 _DAY = "day|dy|dd|doy|[yj] ?day|day of (the )?year|julian( day)?"
 _HOUR = "hour|hr|hh"
 _MINUTE = "minute|min?|mm"
@@ -50,9 +52,9 @@ def time_columns(table: Table, taken: int | None) -> list[int]:
     samples = {j: sample for j in names if (sample := _sample(table, j))}
     dates = {j: read_dates(sample)[0].dropna() for j, sample in samples.items()}
     dates = {j: each for j, each in dates.items() if len(each) > len(samples[j]) / 2}
-    year, period, day, hour, minute, named = (
+    year, month, period, day, hour, minute, named = (
         [j for j in samples if re.fullmatch(heading, names[j])]
-        for heading in (_YEAR, _PERIOD, _DAY, _HOUR, _MINUTE, _TIME)
+        for heading in (_YEAR, _MONTH, _PERIOD, _DAY, _HOUR, _MINUTE, _TIME)
     )
     hours = [j for j in dates if isinstance(dates[j], pd.TimedeltaIndex)] + hour
     days = [j for j in dates if isinstance(dates[j], pd.DatetimeIndex)]
@@ -60,11 +62,12 @@ def time_columns(table: Table, taken: int | None) -> list[int]:
     if days := [j for j in days if not is_number(samples[j][0]) or is_in_order(dates[j])]:
         best = max(days, key=lambda j: (not is_number(samples[j][0]), dates[j].nunique()))
         return [best] if ":" in samples[best][0] and dates[best].is_unique else [best, *hours[:1]]
+    period = (month or period)[:1]
     if year and day:
-        minute = [j for j in minute if hour and j not in period[:1]]  # "mm" may be the month
-        return year[:1] + period[:1] + day[:1] + (hour or hours)[:1] + minute[:1]
+        minute = [j for j in minute if hour and j not in month[:1]]  # "mm" may be the month
+        return year[:1] + period + day[:1] + (hour or hours)[:1] + minute[:1]
     if year and period:
-        return year[:1] + period[:1]
+        return year[:1] + period
     if len(samples) + (taken is not None) < 2:
         return [j for j in named if _marches(table, samples[j], names[j])]
     if hours or named:
@@ -118,6 +121,8 @@ def _joined(parts: pd.DataFrame) -> pd.Series:
         part = column.str.removesuffix(" 00:00:00").str.removesuffix(".0")
         if re.fullmatch(_YEAR, name):
             part = part.map(full_year)
+        elif re.fullmatch(_WEEK, name):
+            part = "w" + part.str.lstrip("Ww")  # or with a day it would pass for a month
         elif re.fullmatch(_DAY, name) and stamps.str.fullmatch(r" \d{4}").any():
             part = "d" + part  # With no month, a day is a day of the year.
         elif re.fullmatch(_HOUR, name) and not part.str.contains(":").any():

@@ -126,7 +126,8 @@ def _fields(text: str) -> list[str]:
         middle = first + np.timedelta64(3, "D")
         return str(first).split("-") if str(middle).startswith(numbers[0]) else []
     months = [str(m) for m, start in enumerate(_MONTHS, 1) if re.match(start, names[-1])]
-    if len(names) > 2 or not months or len(numbers) not in (1, 2):
+    is_note = names[0].endswith("ed")  # "Updated 5 March 2021", where a weekday might stand
+    if is_note or len(names) > 2 or not months or len(numbers) not in (1, 2):
         return []
     if len(numbers) == 1:  # "Jan 2024" and "Jan-24" are months, but "Jan 24" lacks its year
         has_year = len(numbers[0]) == 4 or re.fullmatch(r"[a-z.]+[-']\d\d", text)

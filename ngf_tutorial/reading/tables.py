@@ -28,7 +28,6 @@ _SAMPLE = 1000  # rows from which the layout is judged
 _MISSING = re.compile(r"|-+|\*+|[.?–—]|#?n/?a|<na>|nan|null|none|missing", re.IGNORECASE)
 _YEAR = re.compile(r"(1[5-9]|20)\d\d( \[\w+\])?")
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|mean|average|min|max|count)s?\W*")
-_DATUM = re.compile(r"\W*\d+\b")  # begins a number or a date, but not a heading such as 2m
 _TIME_WORD = re.compile("date|time|year|yy", re.IGNORECASE)
 _NUMBER = r"[+-]?(?=[{0}]?\d)(\d*|[1-9]\d{{0,2}}([{1} '’]\d{{3}})+)([{0}]\d*)?([eE][+-]?\d+)?"
 _WITH_MARK = {".": re.compile(_NUMBER.format(".", ",")), ",": re.compile(_NUMBER.format(",", "."))}
@@ -78,16 +77,18 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
     """
     data = path.read_bytes()
     if data.startswith(b"PK\x03\x04"):
-        rows, separator = _sheet(path, data, headings), ","
+        rows, separator, comments = _sheet(path, data, headings), ",", list[str]()
     else:
-        rows, separator = _split(path, _decode(path, data), headings, is_numeric)
+        rows, separator, comments = _split(path, _decode(path, data), headings, is_numeric)
     if not rows:
         raise ValueError(f"{path} is empty.")
     top, start, stop = _layout(rows)
     if named := _headed(rows, headings):
         top, start = named, max(start * is_numeric, named + 1)
     body = {n: row for n, row in rows.items() if start <= n and (n < stop or not is_numeric)}
-    names = rows.get(top, [])
+    names = _in_comments(comments, separator, _usual_width(body), headings)
+    if named or (top and not _headed({1: names}, headings)):
+        names = rows[top]
     if is_numeric:
         _refuse_years_across(path, rows)
     counted = (row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1))
@@ -111,6 +112,19 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
 def _usual_width(rows: Rows) -> int:
     """Return the commonest number of cells in a row."""
     return Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
+
+
+def _in_comments(
+    comments: list[str], separator: str, width: int, headings: Sequence[str]
+) -> list[str]:
+    """Return the headings in the last two comments, if one of them has a cell for each column."""
+    pattern = r",? +|,|\t" if separator == " " else re.escape(separator)
+    lines = (line.strip().lstrip("#%").strip(" ").replace('"', "") for line in comments)
+    last = list(_numbered(re.split(pattern, line) for line in lines).values())[-2:]
+    fitting = [row for row in last if len(row) == width]
+    named = [row for row in fitting if _headed({1: row}, headings)]
+    timed = [row for row in named or fitting if any(map(_TIME_WORD.match, row))]
+    return next((row for row in timed + named + last[-1:] if row in fitting), [])
 
 
 def _refuse_years_across(path: Path, rows: Rows) -> None:
@@ -171,8 +185,10 @@ def _decode(path: Path, data: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x00\x1a")
 
 
-def _split(path: Path, text: str, headings: Sequence[str], is_numeric: bool) -> tuple[Rows, str]:
-    """Return the rows and the separator. A comment is no row, unless it may be the headings."""
+def _split(
+    path: Path, text: str, headings: Sequence[str], is_numeric: bool
+) -> tuple[Rows, str, list[str]]:
+    """Return the rows, the separator, and the comments at the top."""
     lines = io.StringIO(text, newline="").readlines()
     comments = list(takewhile(lambda line: re.match(r"\s*([#%](?!N/A)|$)", line), lines))
     lines[: len(comments)] = ["\n"] * len(comments)  # blank, so that rows keep their numbers
@@ -200,19 +216,7 @@ def _split(path: Path, text: str, headings: Sequence[str], is_numeric: bool) -> 
         for n, (row, line) in enumerate(zip(rows[:_SAMPLE], lines, strict=False)):
             if len(row) > width == len(wide := re.split(r"\s{2,}", line.strip())):
                 rows[n] = wide
-    numbered = _numbered(rows)
-    return _commented_headings(comments, separator, numbered) | numbered, separator
-
-
-def _commented_headings(comments: list[str], separator: str, rows: Rows) -> Rows:
-    """Return any of the last two comments that has a word for each column, if data come next."""
-    if not re.search(r"\b\d", " ".join(next(iter(rows.values()), []))):
-        return {}
-    pattern = r",? +|,|\t" if separator == " " else re.escape(separator)
-    lines = (line.strip().lstrip("#%").strip(" ").replace('"', "") for line in comments)
-    last = list(_numbered(re.split(pattern, line) for line in lines).items())[-2:]
-    width = _usual_width(rows)
-    return {n: row for n, row in last if len(row) == width and not any(map(_DATUM.match, row))}
+    return _numbered(rows), separator, comments
 
 
 def _separator(lines: list[str], headings: Sequence[str]) -> str:

@@ -34,6 +34,9 @@ def read(tmp_path_factory):
             {"column": "mean depth"},
             1990,
         ),
+        ("# depth gauge\n# year depth\n1990 1.5\n1991 2.5\n1992 3.5\n", {"column": "depth"}, 1990),
+        ("#year,depth\n,cm\n1990,1.5\n1991,2.5\n1992,3.5\n", {"column": "depth"}, 1990),
+        ("year,q,month,v\n2020,2,4,1.5\n2020,2,5,2.5\n2020,2,6,3.5\n", {"column": "v"}, "2020-04"),
         ("year,depth\n1990,1.5\n1991,2.5*\n1992,3.5\n", {}, 1990),
         ("year,quarter,gdp\n2020,4,1.5\n2021,1,2.5\n2021,2,3.5\n", {}, "2020-10-01"),
         ("year,week,cases\n2021,1,1.5\n2021,2,2.5\n2021,3,3.5\n", {}, "2021-01-04"),
@@ -54,6 +57,7 @@ def test_a_layout_is_read(read, text, options, first):
             'every="MS"',
         ),
         ("t,v\n202051,1.5\n202053,2.5\n202101,3.5\n", 'every="MS"'),
+        ("year,week,day,v\n2020,2,6,1.5\n2020,2,7,2.5\n2020,3,1,3.5\n", "Row 2 .*is no date"),
         ("Country,1990,1991,1992,1993,1994\nA,1,2,3,4,5\n", "years across the top"),
         ("year a b\n1990 1 2\n1991 3\n1992 5 6\n", "Row 3 .*write NA for a blank"),
     ],
@@ -175,6 +179,12 @@ def test_a_number_with_two_meanings_gets_a_warning(read, values, words):
 def test_a_row_of_units_is_not_the_headings(read):
     y = read("Datum,Pegel\n(UTC),cm\n" + rows_of(["2020-11", "2020-12", "2021-01"]))
     assert (y.index.name, y.name, y.tolist()) == ("Datum", "Pegel", [1.5, 2.5, 3.5])
+
+
+def test_a_dated_footnote_is_no_row_of_dates_with_weekdays(read):
+    days = pd.date_range("2020-06-01", periods=3)
+    y = read("date,v\n" + rows_of(days.strftime("%a %d %b %Y")) + "Updated 5 March 2021\n")
+    assert y.index.tolist() == days.tolist()
 
 
 def test_a_total_does_not_hide_the_times(read):
