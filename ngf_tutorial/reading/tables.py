@@ -91,6 +91,12 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
         names = rows[top]
     if is_numeric:
         _refuse_years_across(path, rows)
+        above = [",".join(rows.get(n, [])) for n in (start - 2, start - 1)]
+        if _usual_width(body) == 1 and all(map(str.isalpha, above)):
+            warn(
+                f"Row {start - 1} of {path} has {above[1]!r}, which was taken for a heading or a "
+                "unit. If it is a missing reading, write NA; if not, delete it or the row above."
+            )
     counted = (row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1))
     if names and body and separator != "," and all(counted):  # R gives its row numbers no heading
         names = ["", *names]
@@ -196,7 +202,8 @@ def _split(
     if hint := re.match(r'"?sep=(.)"?[\r\n]', text):
         separator, lines[0] = hint[1], "\n"
     else:
-        separator = _separator(lines[:_SAMPLE], () if is_numeric else headings)
+        heading = re.findall(r"(?m)^[#%] ?(\w+(?: \(.+\))?)\s*\Z", "".join(comments))
+        separator = _separator(heading + lines[:_SAMPLE], () if is_numeric else headings)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     holds_data = re.compile(rf"(^|[\r\n])\d[^\r\n]*{re.escape(separator)}[-+\d]")
     rows: list[list[str]] = []
@@ -226,7 +233,7 @@ def _separator(lines: list[str], headings: Sequence[str]) -> str:
     def merit(separator: str) -> tuple[bool, int, bool]:
         """Rate a separator by the cells that it makes."""
         rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
-        numbers = "".join(cell for row in rows for cell in row if is_number(cell.strip()))
+        numbers = "".join(cell for row in rows for cell in row if is_number(cell.strip(" $€£¥")))
         is_split = sum(len(row) > 1 for row in rows) > len(rows) / 2
         return _headed(_numbered(rows), headings) > 0, sum(map(str.isdigit, numbers)), is_split
 
@@ -238,6 +245,11 @@ def _separator(lines: list[str], headings: Sequence[str]) -> str:
     counts = [int(line.split(",")[0]) for line in lines if re.fullmatch(r"\d+,\d+", line)]
     counting = len(counts) > 2 and counts == sorted(set(counts))
     lone_heading = 0 < len(words) < len(lines) / 2 and "," not in "".join(words)
+    if best == "," and lone_heading and counting:
+        warn(
+            f"The rows under {words[0]!r} were read as two columns, since the first counts up. If "
+            "the commas are decimal marks, save the file with points; if not, head each column."
+        )
     return ";" if best == "," and lone_heading and not counting else best
 
 
@@ -340,5 +352,9 @@ def _layout(rows: Rows) -> tuple[int, int, float]:
 
 
 def _shape(cell: str) -> str:
-    """Return a cell's pattern: "5 Jan 2024" is "9 a 9", and any number is "9"."""
-    return "9" if is_number(cell) else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
+    """Return a cell's pattern: "5 Jan 2024" is "9 a 9", and any number is "9", as is "<0.5"."""
+    return (
+        "9"
+        if is_number(cell.lstrip("<>≤≥ "))
+        else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
+    )

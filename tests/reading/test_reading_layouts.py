@@ -226,3 +226,30 @@ def test_a_workbooks_types_are_kept(tmp_path):
 def test_a_cell_that_was_never_computed_is_refused(tmp_path, row, words):
     with pytest.raises(ValueError, match=words):
         read_series(workbook(tmp_path, [[1990, 1.5], row, [1992, 3.5]]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# depth\n3,5\n2,1\n1,25\n",
+        "% depth (m)\n3,5\n2,1\n1,25\n",
+        "date;price\n2024-01-01;€ 3,5\n2024-01-02;€ 2,1\n2024-01-03;€ 1,25\n",
+    ],
+)
+def test_a_decimal_comma_is_no_separator(read, text):
+    assert read(text).tolist() == [3.5, 2.1, 1.25]
+
+
+@pytest.mark.parametrize("text", ["v\n<0.5\n2\n3\n5\n", "v\n2\n3\n5\n4\n> 9\n"])
+def test_a_censored_reading_is_no_heading_and_no_footnote(read, text):
+    with pytest.raises(ValueError, match="where a number should be"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [("x\n1,5\n2,7\n3,9\n", "decimal marks"), ("v\nERR\n5\n7\n9\n", "missing reading")],
+)
+def test_a_lone_column_that_has_two_readings_says_so(read, text, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        assert read(text).tolist() == [5, 7, 9]
