@@ -10,7 +10,7 @@ import pandas as pd
 from .._support.arguments import generator, whole_number
 from .._support.arrays import Array
 from .._support.memory import require_memory
-from .._support.messages import by_key
+from .._support.messages import by_key, warn
 from .._support.tracebacks import brief_errors
 from ..kalman import GaussianMarginal, LinearGaussian, kalman_filter
 from ..laws import Censored, Seed, below, is_discrete
@@ -25,7 +25,7 @@ from .auto.runs import Wanted
 from .axes import Grid
 from .checked import CheckedRun
 from .observation_forecast import Future, ObservationMarginal, lost_at_edges
-from .results import GridMarginals, error_in_words
+from .results import GridMarginals, GridWarning, error_in_words
 from .running import Block, Recorder
 
 BYTES_PER_STEP = 2000  # about the least that one step of a forecast takes
@@ -215,7 +215,7 @@ def pit(
     >>> ngf.pit(ngf.examples.trend(tau2=1), [0.0, None, 9.0]).round(3).tolist()
     [0.5, nan, 1.0]
     """
-    run, rng = CheckedRun(model, y, grid, check, Wanted()), generator(seed)
+    run, rng = CheckedRun(model, y, grid, check, Wanted(("predicted", "filtered"))), generator(seed)
     chain, data = run.chain, run.chain.data
     transforms = np.full(data.values.shape, np.nan)
 
@@ -229,6 +229,9 @@ def pit(
                     mass = _given(mass, score(law, value, context))
 
     error = run.error_after(transform)
+    # Mass off the grid is taken to stay on its side, which is certain only if moves just add noise.
+    if run.about_predictions and any(move.to or move.by or move.law for move in model.moves):
+        warn(run.about_predictions, GridWarning)
     table = pd.DataFrame(np.clip(transforms, 1e-300, 1 - 2**-53), data.index, list(data.columns))
     table.attrs["loglik_error"] = error
     return split(table if len(data.columns) > 1 else table[data.columns[0]], data)

@@ -39,7 +39,6 @@ class Watch:
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.findings: dict[Sign, str] = {}
-        self._visible: set[Sign] = set()  # those that spoil a marginal
         self._cut_at: list[set[int]] = [set() for _ in chain.axes]  # the latest such times
         self._first_loss = np.zeros(len(chain.axes))  # of the steps after the last observation
         self._last_observed = chain.data.last_observed()
@@ -59,7 +58,8 @@ class Watch:
         kinds = {"narrow": ("initial", "edge"), "coarse": ("coarse",)}
         wanted = {(kind, name) for name, fault in faults for kind in kinds[fault]}
         wanted |= {("underflow", "")} if underflows else set()
-        wanted |= self._visible if self.chain.keeps_predictions else set()
+        if self.chain.keeps_predictions:  # Comparing grids can miss these faults of a marginal.
+            wanted |= {sign for sign in self.findings if sign[0] in ("coarse", "spilt")}
         return {sign: text for sign, text in self.findings.items() if sign in wanted}
 
     def __call__(self, block: Block) -> None:
@@ -134,10 +134,7 @@ class Watch:
                 times[i],
                 f"probability accumulates at the {side} edge of {axis.name!r} "
                 f"({edge + block.loc[i, a] * axis.dx:g}): {_widen(axis)}, or check the data there.",
-                is_visible=False,
             )
-        if is_visible.any():
-            self._visible.add(("edge", axis.name))
 
     def _count_losses(self, block: Block) -> None:
         """Notice mass that spreads off the grid after the last observation, where ℓ cannot tell."""
@@ -156,10 +153,8 @@ class Watch:
                     f"and sd are wrong from there on: {_widen(axis)}.",
                 )
 
-    def _note(self, sign: Sign, n: int, text: str, *, is_visible: bool = True) -> None:
+    def _note(self, sign: Sign, n: int, text: str) -> None:
         self.findings.setdefault(sign, f"At {self.chain.data.when(int(n))}, {text}")
-        if is_visible:
-            self._visible.add(sign)
 
 
 def _widen(axis: Axis) -> str:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import stats
 
 import ngf_tutorial as ngf
 from ngf_tutorial import Grid, LinearGaussian, Model, Move, Normal, Poisson, Uniform, examples
@@ -208,3 +209,46 @@ def test_a_chosen_grid_excuses_only_the_start_that_it_was_chosen_for():
         ngf.grid_loglik(examples.trend(0.1, initial=Normal(mean=edge, var=1)), TREND, grid)
     with pytest.warns(ngf.GridWarning, match="At step 1.* upper edge"):
         ngf.grid_loglik(vague, np.r_[edge + 1, np.nan, np.nan, np.nan, np.nan, TREND], grid)
+
+
+def autoregression(phi, q, r, mean, var):
+    move = Move("x", to=lambda s, n: phi * s.x, noise=Normal(var=q))
+    model = Model({"x": Normal(mean=mean, var=var)}, [move], lambda s, n: Normal(mean=s.x, var=r))
+    return model, LinearGaussian(phi, 1, 1, q, r, mean, var)
+
+
+@pytest.mark.parametrize(
+    ("phi", "q", "r", "mean", "var", "steps"),
+    [(0.1, 0.11, 26, 50, 1e6, 3), (0.1, 0.005, 1, 50, 1e4, 20), (0.5, 1e-3, 1, 0, 4, 60)],
+)
+def test_a_state_that_contracts_needs_the_cells_of_time_0(phi, q, r, mean, var, steps):
+    model, linear = autoregression(phi, q, r, mean, var)
+    y = ngf.simulate(model, steps, seed=17).y
+    loglik = ngf.grid_loglik(model, y, ngf.auto_grid(model, y))
+    assert loglik == approx(ngf.kalman_loglik(linear, y), abs=1e-3)
+
+
+def constant_after_a_gap():
+    model, linear = autoregression(1, 0, 1, 0, 1e4)
+    y = np.r_[[np.nan] * 3, 205 + np.random.default_rng(0).normal(size=57)]
+    return model, linear, y
+
+
+def test_an_automatic_grid_serves_the_transforms_under_a_vague_start():
+    _, linear, y = constant_after_a_gap()
+    model = examples.trend(0, initial=Normal(var=1e4))
+    x = ngf.kalman_filter(linear, y).predicted["x"]
+    exact = stats.norm.cdf(y, x.mean, np.hypot(x.sd, 1))
+    assert ngf.pit(model, y).to_numpy() == approx(exact, abs=1e-3, nan_ok=True)
+
+
+def test_the_transforms_warn_if_a_start_that_is_cut_off_may_change_sides():
+    model, _ = autoregression(-0.7, 1, 1, 0, 1e4)
+    with pytest.warns(ngf.GridWarning, match="predicted mean.*step 1"):
+        ngf.pit(model, [8.0, -5.0, 4.0], Grid(x=(-25, 25, 100)))
+
+
+def test_a_forecast_does_not_warn_of_the_start_that_its_grid_left_out():
+    model, linear, y = constant_after_a_gap()
+    ahead, exact = (ngf.forecast(each, y, steps=3).to_frame() for each in (model, linear))
+    assert ahead.to_numpy() == approx(exact.to_numpy(), abs=0.01)

@@ -88,9 +88,10 @@ def choose_grid(
         )
     if not best.error <= tol:
         warn(
-            f"The search for a grid used up its budget. On the best that it found, {best.grid}, "
-            f"the log-likelihood is good to about {best.error:.2g}, not tol={tol:g}. If that will "
-            "not do, give auto_grid a larger budget=, or give a larger Grid yourself.",
+            "The search for a grid used up its budget of time or of memory. On the best that it "
+            f"found, {best.grid}, the log-likelihood is good to about {best.error:.2g}, not "
+            f"tol={tol:g}. If that will not do, give auto_grid a larger budget=, which adds time "
+            "only, or give a larger Grid yourself.",
             GridWarning,
         )
     return runs, best

@@ -1,7 +1,7 @@
 """Making and resizing grids to suit a model: within its limits, with a cell for each count."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -111,15 +111,6 @@ class Layout:
             low, high, cells = grid.axes[name]
             spans[name] = self._span(name, low, high, factor * cells)
         return with_axes(grid, spans)
-
-    def wider(self, grid: Grid, names: Collection[str], below: float, above: float) -> Grid:
-        """Return a grid with shares of some axes' widths added."""
-        ranges = {}
-        for axis in self.axes(grid):
-            if axis.name in names:
-                width = axis.high - axis.low
-                ranges[axis.name] = axis.low - below * width, axis.high + above * width
-        return self.covering(grid, ranges)
 
     def covering(self, grid: Grid, ranges: Mapping[str, Bounds], density: float = 1.0) -> Grid:
         """Return a grid whose axes cover some ranges, with so many cells for each present one."""

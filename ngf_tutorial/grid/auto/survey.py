@@ -1,23 +1,27 @@
 """A first guess at a grid, from rough runs that show where the posterior lies.
 
 Cutting a grid short multiplies the likelihood by the *smoothed* probability that the state stays
-on it. So a likelihood needs the cells that the smoothed densities reach, however vague the start.
+on it. So a likelihood needs the cells that the smoothed densities reach, from time 0 on, however
+vague the start.
 """
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ..._support.arrays import Array
 from ...laws import AnyLaw, quantile_of
 from ...model import ModelError
 from ...model.coordinates import Bounds
 from ..axes import Axis, Grid, can_move
 from ..chain import Chain
-from ..marginals import marginals_of, outline, outlines
+from ..marginals import marginals_of, outlines
 from ..running import Block
+from ..running.smoother import smoothed_before
 from ..watch import CUT
 from .budget import OverBudget
 from .layout import stretched
@@ -43,30 +47,34 @@ class Extent:
     low: float = math.inf
     high: float = -math.inf
     reach: float = 0.0  # the furthest that they went from a moving window's middle, after step 1
-    first: float = 0.0  # where the state started, as near as step 1 tells
-    first_reach: float = 0.0  # how far step 1's density went from its own mean
+    first: float = 0.0  # the smoothed mean at time 0
+    first_reach: float = 0.0  # how far the densities of times 0 and 1 went from their own means
     least_sd: float = math.inf
     touches_low: bool = False
     touches_high: bool = False
 
-    def include(self, block: Block, a: int, axis: Axis, start: float) -> None:
-        """Take in a block, along its axis number a. ``start`` is the initial mean on the grid."""
-        marginals, observed = block.marginals("smoothed")[a], block.observed
+    def include(
+        self, axis: Axis, times: Array, marginals: Array, observed: Array, loc: Array
+    ) -> None:
+        """Take in the smoothed marginals of some times, and the window's place at each."""
         cumulative = marginals.cumsum(axis=1)
         tail = (np.where(observed, TAIL, LEAK) * cumulative[:, -1])[:, None]
         first = (cumulative < tail).sum(axis=1)
         last = (cumulative < cumulative[:, -1:] - tail).sum(axis=1)
-        margin = np.where(observed, 1, 1 + (last - first) // 2)  # 2.3σ becomes 4.6σ
+        # A missing step's 2.3σ becomes 4.6σ. Time 0 can lose mass only once, so it needs no more.
+        margin = np.where(observed | (times == 0), 1, 1 + (last - first) // 2)
         first, last = first - margin, last + 1 + margin
-        self.low = min(self.low, axis.low + axis.dx * (block.loc[:, a] + first).min())
-        self.high = max(self.high, axis.low + axis.dx * (block.loc[:, a] + last).max())
+        self.low = min(self.low, axis.low + axis.dx * (loc + first).min())
+        self.high = max(self.high, axis.low + axis.dx * (loc + last).max())
         mean, sd, below, above = outlines(marginals)
         reaches = np.maximum(axis.cells / 2 - first, last - axis.cells / 2)
-        self.reach = max(self.reach, axis.dx * reaches[block.first == 1 :].max(initial=0))
-        if block.first == 1:
-            self.first = start + axis.dx * (mean[0] + 0.5 - axis.cells / 2)
-            self.first_reach = axis.dx * (last[0] - first[0]) / 2
-        self.least_sd = min(self.least_sd, max(sd.min(), RESOLVED / 2) * axis.dx)
+        self.reach = (axis.dx * reaches).max(initial=self.reach, where=times > 1)
+        halves = axis.dx * (last - first) / 2
+        self.first_reach = halves.max(initial=self.first_reach, where=times <= 1)
+        if times[0] == 0:  # A start may be a single point, which no cells would resolve.
+            self.first = axis.low + axis.dx * (mean[0] + 0.5)
+        else:
+            self.least_sd = min(self.least_sd, max(sd.min(), RESOLVED / 2) * axis.dx)
         limit = np.where(observed, CUT / 2, LEAK)
         self.touches_low |= not axis.walls[0] and ((first < 0) & (below > limit)).any()
         self.touches_high |= not axis.walls[1] and ((last > axis.cells) & (above > limit)).any()
@@ -146,12 +154,16 @@ def _span(
 def _extents_on(runs: Runs, grid: Grid) -> dict[str, Extent] | None:
     """Return each axis's extent on a trial grid, or None if the data are impossible on it."""
     chain, extents = Chain(runs.model, runs.data, grid), {name: Extent() for name in grid.axes}
-    means = [outline(masses[0])[0] for masses in marginals_of(chain.initial[None])]
 
     def include(block: Block) -> None:
-        for a, axis in enumerate(chain.axes):
+        times = block.first + np.arange(len(block))
+        parts = [(times, block.marginals("smoothed"), block.observed, block.loc)]
+        if block.first == 1:
+            start = marginals_of(smoothed_before(block, chain.initial)[None])
+            parts.append((np.arange(1), start, np.zeros(1, bool), 0 * block.loc[:1]))
+        for (a, axis), (times, marginals, observed, loc) in product(enumerate(chain.axes), parts):
             if axis.name in extents:
-                extents[axis.name].include(block, a, axis, axis.low + (means[a] + 0.5) * axis.dx)
+                extents[axis.name].include(axis, times, marginals[a], observed, loc[:, a])
 
     return extents if runs.observe(chain, backward=[include]) > -math.inf else None
 

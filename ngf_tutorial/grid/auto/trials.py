@@ -86,9 +86,13 @@ class Trials:
         ends = min(low, points[max(first - 1, 0)]), max(high, points[min(last, len(points) - 1)])
         if ends == (low, high):
             return []
-        wide = self.layout.covering(grid, {axis.name: ends})
+        wider = (self.layout.covering(grid, {axis.name: ends}, 0.5**n) for n in range(5))
+        if (wide := next((g for g in wider if self.runs.cost(g) < math.inf), None)) is None:
+            raise MemoryError
+        steps = min(FIRST_STEPS, len(self.data))
+        self.runs.budget.spend(self.runs.cost(wide) * steps / len(self.data))
         chain = Chain(self.model, self.data, wide, keeps_predictions=False)
-        *_, step = recursion.forward(chain, chain.start(), min(FIRST_STEPS, len(self.data)))
+        *_, step = recursion.forward(chain, chain.start(), steps)
         a = [each.name for each in chain.axes].index(axis.name)
         mass = step.marginals[a][0]
         mean, sd, _, _ = outline(mass)
@@ -102,7 +106,7 @@ class Trials:
         moves = [m for m in self.model.moves if m.to and axis.name in names_in(m.name)]
         if axis.moving or not moves:
             return []
-        wide = self.layout.wider(grid, [axis.name], MARGIN, MARGIN)
+        wide = self.layout.covering(grid, {axis.name: _stretched(axis, MARGIN)})
         chain = Chain(self.model, self.data, wide, keeps_predictions=False)
         context = chain.context(1, (0,) * len(chain.axes))
         todo = [action for move in moves for action in actions(self.model, move, context)]

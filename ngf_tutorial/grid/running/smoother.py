@@ -37,11 +37,15 @@ class Smoother:
         self._later = replace(block, masses=block.masses | {"filtered": s})  # its f can be freed
 
     def _before_later(self, f: Array) -> Array:
-        later = self._later
-        assert later is not None
-        if later.tables is None:
-            return recursion.smooth(f, later.step(0), later.masses["smoothed"][0])
-        s = np.empty(f.shape)
-        p_later, s_later = later.flat("predicted")[0], later.flat("smoothed")[0]
-        loops.smooth_step(later.tables.backward, 0, f.ravel(), p_later, s_later, s.ravel())
-        return s
+        assert self._later is not None
+        return smoothed_before(self._later, f)
+
+
+def smoothed_before(later: Block, f: Array) -> Array:
+    """Return the smoothed masses of the step before a smoothed block, given its filtered ones."""
+    if later.tables is None:
+        return recursion.smooth(f, later.step(0), later.masses["smoothed"][0])
+    s = np.empty(f.shape)
+    p_later, s_later = later.flat("predicted")[0], later.flat("smoothed")[0]
+    loops.smooth_step(later.tables.backward, 0, f.ravel(), p_later, s_later, s.ravel())
+    return s
