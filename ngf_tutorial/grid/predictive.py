@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,12 @@ from ..results import Marginals
 from . import ahead
 from .auto.runs import Wanted
 from .axes import Grid
+from .chain import Chain
 from .checked import CheckedRun
 from .observation_forecast import Future, ObservationMarginal, lost_at_edges
 from .results import GridMarginals, GridWarning, error_in_words
 from .running import Block, Recorder
+from .watch import INITIAL_LOSS
 
 BYTES_PER_STEP = 2000  # about the least that one step of a forecast takes
 
@@ -209,6 +212,11 @@ def pit(
         outlier's normal score stays finite: it stops at −37 or 8.2. ``attrs["loglik_error"]`` is
         the measured error.
 
+    Warns
+    -----
+    GridWarning
+        As :func:`grid_filter` does, and if a vague start that the grid cuts off spoils a value.
+
     Examples
     --------
     >>> import ngf_tutorial as ngf
@@ -229,12 +237,22 @@ def pit(
                     mass = _given(mass, score(law, value, context))
 
     error = run.error_after(transform)
-    # Mass off the grid is taken to stay on its side, which is certain only if moves just add noise.
-    if run.about_predictions and any(move.to or move.by or move.law for move in model.moves):
+    if run.about_predictions and not _lost_start_keeps_its_side(chain):
         warn(run.about_predictions, GridWarning)
     table = pd.DataFrame(np.clip(transforms, 1e-300, 1 - 2**-53), data.index, list(data.columns))
     table.attrs["loglik_error"] = error
     return split(table if len(data.columns) > 1 else table[data.columns[0]], data)
+
+
+def _lost_start_keeps_its_side(chain: Chain) -> bool:
+    """Tell whether the end cells can stand for the part of the start that lies beyond them."""
+    plans = [plan for move in chain.moves for plan in move.plans]
+    for a, plan in product(np.flatnonzero(chain.lost_at_start.sum(axis=1) > INITIAL_LOSS), plans):
+        slopes = np.diff(plan.jump, axis=a)
+        # Its own move must keep the cells in order, and no other move may depend on it.
+        if (slopes <= -1).any() if a == plan.number else slopes.any():
+            return False
+    return True
 
 
 def _transform(law: Any, value: Any, mass: Array, rng: np.random.Generator) -> float:

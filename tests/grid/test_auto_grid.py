@@ -246,6 +246,9 @@ def test_the_transforms_warn_if_a_start_that_is_cut_off_may_change_sides():
     model, _ = autoregression(-0.7, 1, 1, 0, 1e4)
     with pytest.warns(ngf.GridWarning, match="predicted mean.*step 1"):
         ngf.pit(model, [8.0, -5.0, 4.0], Grid(x=(-25, 25, 100)))
+    model, _ = autoregression(0.7, 1, 1, 30, 1e4)
+    exact = stats.norm.cdf(8, 21, (4900 + 2) ** 0.5)
+    assert ngf.pit(model, [8.0, 5.0], Grid(x=(-25, 25, 100))).iloc[0] == approx(exact, abs=0.01)
 
 
 def test_a_forecast_does_not_warn_of_the_start_that_its_grid_left_out():
