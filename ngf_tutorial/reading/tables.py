@@ -91,12 +91,7 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
         names = rows[top]
     if is_numeric:
         _refuse_years_across(path, rows)
-        above = [",".join(rows.get(n, [])) for n in (start - 2, start - 1)]
-        if _usual_width(body) == 1 and all(map(str.isalpha, above)):
-            warn(
-                f"Row {start - 1} of {path} has {above[1]!r}, which was taken for a heading or a "
-                "unit. If it is a missing reading, write NA; if not, delete it or the row above."
-            )
+        _warn_if_a_first_step_was_skipped(path, rows, body)
     counted = (row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1))
     if names and body and separator != "," and all(counted):  # R gives its row numbers no heading
         names = ["", *names]
@@ -131,6 +126,19 @@ def _in_comments(
     named = [row for row in fitting if _headed({1: row}, headings)]
     timed = [row for row in named or fitting if any(map(_TIME_WORD.match, row))]
     return next((row for row in timed + named + last[-1:] if row in fitting), [])
+
+
+def _warn_if_a_first_step_was_skipped(path: Path, rows: Rows, body: Rows) -> None:
+    """In a lone column, a first reading that is no number looks like a heading or a unit."""
+    number = min(body, default=0) - 1
+    upper, lower = (",".join(rows.get(n, [])) for n in (number - 1, number))
+    is_title_and_heading = " " in upper and re.fullmatch(r"[^\W\d][\w ()/]*", lower)
+    is_double_spaced = not lower and number + 2 not in body
+    if _usual_width(body) == 1 and upper and not (is_title_and_heading or is_double_spaced):
+        warn(
+            f"Row {number} of {path} has {lower!r}, which was not counted as a step. If it is a "
+            "missing reading, write NA; if not, delete it or the row above."
+        )
 
 
 def _refuse_years_across(path: Path, rows: Rows) -> None:

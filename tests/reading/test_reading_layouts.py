@@ -248,7 +248,10 @@ def test_a_censored_reading_is_no_heading_and_no_footnote(read, text):
 
 @pytest.mark.parametrize(
     ("text", "doubt"),
-    [("x\n1,5\n2,7\n3,9\n", "decimal marks"), ("v\nERR\n5\n7\n9\n", "missing reading")],
+    [
+        ("x\n1,5\n2,7\n3,9\n", "decimal marks"),
+        *((f"v\n{cell}\n5\n7\n9\n", "missing reading") for cell in ("ERR", "#DIV/0!", "c. 3", "")),
+    ],
 )
 def test_a_lone_column_that_has_two_readings_says_so(read, text, doubt):
     with pytest.warns(UserWarning, match=doubt):
