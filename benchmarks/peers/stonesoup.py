@@ -19,6 +19,10 @@ from ..problems import Array, Work
 
 START = datetime(2000, 1, 1)
 
+# Stone Soup expects a covariance's eigenvectors to be real, and NumPy gives them a complex type.
+_eig = np.linalg.eig
+np.linalg.eig = lambda matrix: tuple(part.real for part in _eig(matrix))
+
 
 class Radar(CartesianToBearingRange):
     """Range and bearing as plain floats, which spares it a Python object for every grid point."""
