@@ -86,16 +86,18 @@ def read_table(path: Path, headings: Sequence[str] = (), *, is_numeric: bool = F
     if named := _headed(rows, headings):
         top, start = named, max(start * is_numeric, named + 1)
     body = {n: row for n, row in rows.items() if start <= n and (n < stop or not is_numeric)}
-    names = _in_comments(comments, separator, _usual_width(body), headings)
+    columns = _usual_width(body)
+    names = _in_comments(comments, separator, columns, headings)
     if named or (top and not _headed({1: names}, headings)):
         names = rows[top]
     if is_numeric:
         _refuse_years_across(path, rows)
+    if is_numeric and columns == 1:
         _warn_if_a_first_step_was_skipped(path, rows, body)
     counted = (row[0] == str(n) and len(row) > len(names) for n, row in enumerate(body.values(), 1))
     if names and body and separator != "," and all(counted):  # R gives its row numbers no heading
         names = ["", *names]
-    usual = len(names) or _usual_width(body)
+    usual = len(names) or columns
     for number, row in body.items():
         is_long = len(row) > len(names) > 0 and any(map(is_number, row[len(names) :]))
         if is_long or (separator == " " and 1 < len(row) < usual):  # Spaces hide an empty cell.
@@ -134,7 +136,7 @@ def _warn_if_a_first_step_was_skipped(path: Path, rows: Rows, body: Rows) -> Non
     upper, lower = (",".join(rows.get(n, [])) for n in (number - 1, number))
     is_title_and_heading = " " in upper and re.fullmatch(r"[^\W\d][\w ()/]*", lower)
     is_double_spaced = not lower and number + 2 not in body
-    if _usual_width(body) == 1 and upper and not (is_title_and_heading or is_double_spaced):
+    if upper and not (is_title_and_heading or is_double_spaced):
         warn(
             f"Row {number} of {path} has {lower!r}, which was not counted as a step. If it is a "
             "missing reading, write NA; if not, delete it or the row above."
@@ -361,8 +363,6 @@ def _layout(rows: Rows) -> tuple[int, int, float]:
 
 def _shape(cell: str) -> str:
     """Return a cell's pattern: "5 Jan 2024" is "9 a 9", and any number is "9", as is "<0.5"."""
-    return (
-        "9"
-        if is_number(cell.lstrip("<>≤≥ "))
-        else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
-    )
+    if is_number(cell.lstrip("<>≤≥ ")):
+        return "9"
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))

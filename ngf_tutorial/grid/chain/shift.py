@@ -95,9 +95,9 @@ class Shift(Operator):
         lines, jumps = len(self.jumps), -self.jumps if back else self.jumps
         out = out.reshape(lines, self.split.cells, -1)
         block = out.shape[2]
-        shared = sum_to(out, (lines, 1, block))
+        shared = None if back else sum_to(out, (lines, 1, block))
         interpolate_logs(mass.reshape(lines, -1), jumps, block, out.reshape(lines, -1))
-        if not back:  # Each line keeps the total that sharing gives it.
+        if shared is not None:  # Each line keeps the total that sharing gives it.
             out *= shared / np.maximum(sum_to(out, shared.shape), TINY)
 
     def apply(self, mass: Array, out: Array | None = None, *, transposed: bool = False) -> Array:
